@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import datetime
 import numbers
 import random
 import sys
@@ -10,6 +11,9 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
+from scan_connectors.durations import seconds_in
+
+VIEWS = ("level", "cycle", "duty", "trend", "rhythm", "rate", "stuck", "brief")
 _MOST_SIZES = 64
 _LARGEST_WINDOW = 1_000_000
 _LONGEST_HORIZON = 10**12
@@ -19,6 +23,7 @@ _CHOICES = {
     "metric": ("w1", "ks"),
     "direction": ("both", "up", "down"),
     "transform": ("none", "diff", "log-diff"),
+    "routine": ("report", "hide"),
 }
 
 
@@ -33,6 +38,12 @@ class Settings:
         direction: Report only rises ("up") or falls ("down"): of the spread for a change of variance,
             otherwise of the mean.
         transform: "diff" watches the increments of a counter, "log-diff" the log returns of a price.
+        views: Which views run. Each looks for one kind of change; "level" alone is SCAN with its check.
+        period: The length of the series' cycle: "auto" to learn it, None for no cycle, a number of
+            points, or a duration such as "1d", which needs times.
+        timezone: The clock that a schedule follows, such as "Europe/Oslo", where the times do not carry
+            it. Times without a zone are then read as UTC.
+        routine: Whether to "report" the switches that a schedule or duty cycle foretold, or "hide" them.
         windows: The window sizes, in points. Regimes much shorter than the smallest go unseen.
         vote: The share of window sizes that must agree; by default one is enough, but the check asks more
             of a candidate with fewer than three. "elbow" lets `detect` choose the share from the data.
@@ -46,7 +57,7 @@ class Settings:
         merge: Localise adjacent rejected pairs as one region, of at most `horizon` points.
         radius: Votes at most this far apart join one cluster. None means half the smallest window.
         cluster_span: The widest that a cluster may grow. None means four times the radius.
-        check: Pass each voted candidate through the dependence check.
+        check: Pass each voted candidate through the dependence check. Without it, only "level" runs.
     """
 
     min_score: float = 4.0
@@ -54,6 +65,10 @@ class Settings:
     min_shift: float = 0.0
     direction: Literal["both", "up", "down"] = "both"
     transform: Literal["none", "diff", "log-diff"] = "none"
+    views: Sequence[str] = VIEWS
+    period: float | str | None = "auto"
+    timezone: str | None = None
+    routine: Literal["report", "hide"] = "report"
     windows: Sequence[int] = (16, 24, 32, 48, 64, 96, 128, 192, 256, 384, 512, 768, 1024)
     vote: float | Literal["elbow"] = 0.05
     horizon: int = 100_000
@@ -81,6 +96,7 @@ class Settings:
         while len(sizes) < min(7, largest - 29):
             sizes.add(30 + int(rng.random() * (largest - 29)))  # random() is stable across Python versions
         return cls(
+            views=("level",),
             windows=tuple(sizes),
             vote=0.5,
             horizon=n,
@@ -94,11 +110,22 @@ class Settings:
 
 
 def to_dict(settings: Settings) -> dict[str, Any]:
-    return dataclasses.asdict(settings) | {"windows": list(settings.windows)}
+    return dataclasses.asdict(settings) | {"windows": list(settings.windows), "views": list(settings.views)}
 
 
-def from_dict(stored: dict[str, Any]) -> Settings:
-    return Settings(**stored)
+def from_dict(stored: dict[str, Any], wanted: Settings | None = None) -> Settings:
+    """Settings stored before there were views take those of `wanted`, or else the defaults."""
+    if "views" in stored:
+        return Settings(**stored)
+    if wanted is not None:
+        return dataclasses.replace(wanted, **stored)
+    return Settings(**stored, views=("level",) if stored.get("merge") and not stored.get("check") else VIEWS)
+
+
+def period_seconds(settings: Settings) -> float | None:
+    """The period, if it was given as a duration."""
+    period = settings.period
+    return seconds_in(period) if isinstance(period, str) and period != "auto" else None
 
 
 def differences(stored: Settings, wanted: Settings) -> str:
@@ -126,6 +153,9 @@ def _validated(s: Settings) -> dict[str, Any]:
     windows = _windows(s.windows)
     fields: dict[str, Any] = {
         "windows": windows,
+        "views": _views(s.views),
+        "period": _period(s.period),
+        "timezone": _timezone(s.timezone),
         "vote": "elbow" if s.vote == "elbow" else _share("vote", s.vote),
         "alpha": _share("alpha", s.alpha),
         "n_boot": _whole("n_boot", s.n_boot, 1, 1_000_000),
@@ -143,6 +173,41 @@ def _validated(s: Settings) -> dict[str, Any]:
         if getattr(s, name) is not None:
             fields[name] = _whole(name, getattr(s, name), 0, most)
     return fields
+
+
+def _views(names: Any) -> tuple[str, ...]:
+    if isinstance(names, str | bytes) or not isinstance(names, Iterable):
+        raise ValueError(f"views must be a list of names, such as ['level', 'trend'], not {names!r}.")
+    names = list(names)
+    if not names or any(name not in VIEWS for name in names):
+        raise ValueError(f"views must be one or more of {', '.join(VIEWS)}, not {names!r}.")
+    return tuple(name for name in VIEWS if name in names)
+
+
+def _period(period: Any) -> float | str | None:
+    if isinstance(period, datetime.timedelta):
+        period = f"{period.total_seconds():f}s"
+    if period is None:
+        return None
+    if isinstance(period, str) and (period == "auto" or seconds_in(period, needs_unit=True)):
+        return period
+    if _is_real(period) and 2 <= period <= _LONGEST_BUFFERED:
+        return float(period)
+    raise ValueError(
+        f"period must be 'auto', None, a number of points from 2 to {_LONGEST_BUFFERED:,}, "
+        f"or a duration such as '1d' or '90m', not {period!r}."
+    )
+
+
+def _timezone(name: Any) -> str | None:
+    if name is None:
+        return None
+    import zoneinfo
+
+    try:
+        return zoneinfo.ZoneInfo(name).key
+    except (OSError, TypeError, ValueError, zoneinfo.ZoneInfoNotFoundError):
+        raise ValueError(f"timezone must be the name of one, such as 'Europe/Oslo', not {name!r}.") from None
 
 
 def _windows(sizes: Any) -> tuple[int, ...]:

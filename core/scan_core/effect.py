@@ -9,8 +9,8 @@ from scan_core.distances import wasserstein
 from scan_core.jit import Floats, kernel
 from scan_core.sorting import sorted_copy
 
-KINDS = ("mean", "variance", "shape")
-MEAN, VARIANCE, SHAPE = range(3)
+KINDS = ("mean", "variance", "shape", "trend", "rhythm", "stuck")
+MEAN, VARIANCE, SHAPE, TREND, RHYTHM, STUCK = range(6)
 _W1_PER_STD = math.sqrt(2 / math.pi)  # between two normal laws of one mean
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import hashlib
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal
@@ -12,7 +13,7 @@ import numpy as np
 
 from scan_core.effect import KINDS
 from scan_stream._engine.clock import Clock
-from scan_stream._engine.state import FIGURES, STATUSES, Records
+from scan_stream._engine.state import DETAILS, FIGURES, STATUSES, Records
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -35,7 +36,13 @@ class Event:
         support: The share of window sizes that voted for the change.
         distance: The 1-Wasserstein distance between the two sides, in the units of the data.
         score: The dependence check's score, which `Settings.min_score` bounds.
-        kind: "mean", "variance" or "shape": what explains most of the distance.
+        kind: What changed: "mean", "variance", "shape", "trend", "rhythm" or "stuck".
+        routine: Whether this is a switch that the series' own schedule or duty cycle foretold.
+        slope_before, slope_after: Of a trend, in the units of the data per point.
+        period_before, period_after: Of a rhythm, in points, on each side that has one.
+        duty_before, duty_after: Of a rhythm that switches on and off, the share of the time spent high.
+        departure: Under a cycle, how far the series moved from what is usual at that point of it.
+        columns: Reserved for a change of several columns: a JSON object of each one's part. Now None.
     """
 
     id: str
@@ -48,11 +55,20 @@ class Event:
     support: float
     distance: float
     score: float
-    kind: Literal["mean", "variance", "shape"]
+    kind: Literal["mean", "variance", "shape", "trend", "rhythm", "stuck"]
     mean_before: float
     mean_after: float
     std_before: float
     std_after: float
+    routine: bool = False
+    slope_before: float | None = None
+    slope_after: float | None = None
+    period_before: float | None = None
+    period_after: float | None = None
+    duty_before: float | None = None
+    duty_after: float | None = None
+    departure: float | None = None
+    columns: str | None = None
 
 
 FIELDS = tuple(field.name for field in dataclasses.fields(Event))
@@ -64,6 +80,10 @@ def to_events(records: Records, series: str, clock: Clock | None) -> list[Event]
     columns: dict[str, Any] = _text_columns(records, [series] * len(records))
     for name in ("index", "detected_index", *FIGURES):
         columns[name] = records[name].tolist()
+    columns["columns"] = [None] * len(records)
+    columns["routine"] = (records["routine"] != 0).tolist()
+    for name in DETAILS:
+        columns[name] = [None if math.isnan(value) else value for value in records[name].tolist()]
     for name in ("time", "detected_time"):
         columns[name] = clock.to_python(records[name]) if clock else [None] * len(records)
     return [Event(**dict(zip(columns, row, strict=True))) for row in zip(*columns.values(), strict=True)]
@@ -72,7 +92,9 @@ def to_events(records: Records, series: str, clock: Clock | None) -> list[Event]
 def event_schema(time_type: pa.DataType | None) -> pa.Schema:
     import pyarrow as pa
 
-    types = dict.fromkeys(("id", "series", "status", "kind"), pa.string())
+    types = dict.fromkeys(("id", "series", "status", "kind", "columns"), pa.string()) | {
+        "routine": pa.bool_()
+    }
     types |= dict.fromkeys(("index", "detected_index"), pa.int64())
     types |= dict.fromkeys(("time", "detected_time"), _NO_CLOCK.type if time_type is None else time_type)
     return pa.schema([(name, types.get(name, pa.float64())) for name in FIELDS])
@@ -85,6 +107,8 @@ def to_batch(records: Records, series: Sequence[str], clock: Clock | None) -> pa
     clock = clock or _NO_CLOCK
     columns = {name: _strings(texts) for name, texts in _text_columns(records, series).items()}
     columns |= {name: _numbers(records[name]) for name in ("index", "detected_index", *FIGURES)}
+    columns |= {name: _optional_numbers(records[name]) for name in DETAILS}
+    columns |= {"routine": _flags(records["routine"] != 0), "columns": pa.nulls(len(records), pa.string())}
     columns |= {name: clock.decode(records[name]) for name in ("time", "detected_time")}
     return pa.RecordBatch.from_arrays([columns[name] for name in FIELDS], schema=event_schema(clock.type))
 
@@ -123,6 +147,20 @@ def _numbers(values: Any) -> pa.Array:
 
     data = pa.py_buffer(np.ascontiguousarray(values))
     return pa.Array.from_buffers(pa.from_numpy_dtype(values.dtype), len(values), [None, data])
+
+
+def _optional_numbers(values: Any) -> pa.Array:
+    import pyarrow as pa
+
+    buffers = [_flags(~np.isnan(values)).buffers()[1], pa.py_buffer(np.ascontiguousarray(values))]
+    return pa.Array.from_buffers(pa.float64(), len(values), buffers)
+
+
+def _flags(values: Any) -> pa.Array:
+    import pyarrow as pa
+
+    bits = pa.py_buffer(np.packbits(values, bitorder="little"))
+    return pa.Array.from_buffers(pa.bool_(), len(values), [None, bits])
 
 
 def _strings(texts: Sequence[str]) -> pa.Array:

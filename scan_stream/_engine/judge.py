@@ -48,6 +48,8 @@ def judge(plan: Plan, windows: Ints, state: State, clusters: Ints, last: int, fi
     r = change[0]
     sides, k = tame_sides(x[start - base : stop - base], place - start), place - start
     r.kind, r.distance, r.mean_before, r.mean_after, r.std_before, r.std_after = measure(sides[:k], sides[k:])
+    r.slope_before = r.slope_after = r.period_before = r.period_after = np.nan
+    r.duty_before = r.duty_after = r.departure = np.nan
     r.score, r.support = score, support / plan.sizes
     r.place, r.origin, r.index, r.time = place, voted, index_at(state, place), time_at(state, place)
     r.status = PROVISIONAL if _wanted(plan, change) else MUTED

@@ -32,10 +32,26 @@ HEAD = np.dtype(
         ("doubt_until", "i8"),  # a candidate has come close, and stays recent until this place
     ]
 )
-_COUNTS = ("status", "tag", "place", "origin", "index", "time", "detected_index", "detected_time", "kind")
 FIGURES = ("support", "distance", "score", "mean_before", "mean_after", "std_before", "std_after")
-# An event, or an open alert. `tag` makes its id; `origin` is the voted place that first raised it.
-RECORD = np.dtype([(name, "i8") for name in _COUNTS] + [(name, "f8") for name in FIGURES])
+# NaN where they do not apply.
+DETAILS = (
+    "slope_before",
+    "slope_after",
+    "period_before",
+    "period_after",
+    "duty_before",
+    "duty_after",
+    "departure",
+)
+# An event, or an open alert. `tag` makes its id; `origin` is the place that first raised it.
+RECORD = np.dtype(
+    [(name, "i2") for name in ("status", "kind", "view", "routine")]
+    + [
+        (name, "i8")
+        for name in ("tag", "place", "origin", "index", "time", "detected_index", "detected_time")
+    ]
+    + [(name, "f8") for name in FIGURES + DETAILS]
+)
 _HEAD_WORDS, RECORD_WORDS = HEAD.itemsize // 8, RECORD.itemsize // 8
 _TAKEN, _DOUBT_UNTIL = (list(HEAD.names or ()).index(name) for name in ("taken", "doubt_until"))
 

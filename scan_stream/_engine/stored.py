@@ -12,11 +12,11 @@ import numpy as np
 from scan_core.jit import Ints
 from scan_stream._engine.clock import Clock
 from scan_stream._engine.plan import Plan, make_plan
-from scan_stream._engine.state import HEAD, RECORD, Records, State, python_view
+from scan_stream._engine.state import DETAILS, FIGURES, HEAD, RECORD, Records, State, python_view
 from scan_stream._errors import StateError
 from scan_stream._settings import Settings, differences, from_dict, to_dict
 
-VERSION = 1
+VERSION = 2
 _MAGIC = b"SCANSTRM"
 _PREFIX = struct.Struct("<8sIII")  # magic, version, CRC-32 of all that follows, length of the header
 _CHECKED_FROM = 16
@@ -58,15 +58,17 @@ def dump(
 
 def parse(data: bytes, wanted: Settings | None) -> Snapshot:
     """Check and unpack a stored state. With `wanted`, it must have been saved under those settings."""
-    length = _header_length(data)
+    version, length = _read_prefix(data)
     try:
         header = json.loads(bytes(data[_PREFIX.size : _PREFIX.size + length]))
         sections, at = {}, _PREFIX.size + length
         for name, count in header["sections"].items():
-            sections[name] = np.frombuffer(data, _dtype(name), count, at)
+            sections[name] = np.frombuffer(data, _dtype(name, version), count, at)
             at += sections[name].nbytes
+        if version == 1:
+            sections |= {name: _upgraded(sections[name]) for name in ("alerts", "finals")}
         clock = Clock(*header["clock"]) if header["clock"] else None
-        settings = from_dict(header["settings"])
+        settings = from_dict(header["settings"], wanted)
         snapshot = Snapshot(settings, header["series"], clock, header["flushed"], header["head"], sections)
         sound = at == len(data) and _consistent(snapshot)
     except (AttributeError, KeyError, TypeError, ValueError):
@@ -94,7 +96,8 @@ def restore(snapshot: Snapshot, plan: Plan, row: Ints) -> None:
             older[:], newer[:] = 0, 0
 
 
-def _header_length(data: bytes) -> int:
+def _read_prefix(data: bytes) -> tuple[int, int]:
+    """The version, and the length of the header."""
     if not isinstance(data, bytes | bytearray | memoryview):
         raise TypeError(f"A stored state is bytes, not {type(data).__name__}.")
     if len(data) < _PREFIX.size or data[: len(_MAGIC)] != _MAGIC:
@@ -107,7 +110,7 @@ def _header_length(data: bytes) -> int:
         )
     if version < 1 or checksum != zlib.crc32(memoryview(data)[_CHECKED_FROM:]):
         raise StateError(_DAMAGED.format("its checksum does not match"))
-    return int(length)
+    return int(version), int(length)
 
 
 def _consistent(snapshot: Snapshot) -> bool:
@@ -132,7 +135,20 @@ def _ring(state: State, name: str) -> tuple[Any, Any]:
     return ring[taken % ring.size : min(taken, ring.size)], ring[: taken % ring.size]
 
 
-def _dtype(section: str) -> np.dtype[Any]:
+_COUNTS_V1 = ("status", "tag", "place", "origin", "index", "time", "detected_index", "detected_time", "kind")
+_RECORD_V1 = np.dtype([(name, "<i8") for name in _COUNTS_V1] + [(name, "<f8") for name in FIGURES])
+
+
+def _upgraded(old: Records) -> Records:
+    new = np.zeros(len(old), RECORD)
+    for name in _COUNTS_V1 + FIGURES:
+        new[name] = old[name]
+    for name in DETAILS:
+        new[name] = np.nan
+    return new
+
+
+def _dtype(section: str, version: int = VERSION) -> np.dtype[Any]:
     if section in ("alerts", "finals"):
-        return RECORD.newbyteorder("<")
+        return _RECORD_V1 if version == 1 else RECORD.newbyteorder("<")
     return np.dtype("<f8" if section == "values" else "<i8")
