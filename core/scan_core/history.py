@@ -12,18 +12,31 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scan_core.arrays import TIE, insert, mean
+from scan_core.arrays import TIE, insert
+from scan_core.dependence import whitener
 from scan_core.jit import Floats, Ints, kernel, leaf
+from scan_core.robust import bulk, clip
 from scan_core.simd import LANES
 from scan_core.sorting import sort
 
-# At twice the scale a step keeps its size, an outlier halves and a slope doubles. This parts the three.
-PERSISTENCE = math.sqrt(0.5)
-_STEP_BAR = 2.8  # low on purpose: a step left in hides others, while a false one costs a little data
+_STEP_SCALES = (8, 16, 32)  # longer means would find wander
+_STEP_BAR = 2.2  # usual contrasts; low on purpose, since a step left in hides others
+_STEP_COST = 9.0  # each step must add this to twice the log likelihood, about as the BIC asks
+_EVEN = 4.0
+_UPHILL = 0.15
+_UP = 2.0
+_LOUD = 2.0
+_WANDER_LAGS = 30  # of the autoregression that may explain the steps away
+_LASTING = 0.707  # at twice the scale a step keeps its size and an outlier halves; this lies between
+_LEAST_GROWTH = 0.85  # of the usual contrast from scale to scale; white noise has 0.71, but seldom lasts
+_WILD = 3.0  # widths of the bulk; a reading further out would swamp the likelihood
+_NEARBY = 128
 _SAMPLES = 512  # contrasts per scale
 _FLOOR = 1e-4  # of the candidate's size; no deviation counts as smaller
-_HANDFUL = 15
-_NEARBY = 128
+_FLICKER = 2.2  # turns the size of the moves that are taken back into a deviation; see _sample
+_RESTLESS, _WALK = 1.2, 2.0  # growth of the usual contrast over two octaves: of noise that wanders; of a walk
+_TREND_WEIGHT = 10.0  # the trend of the finer scales counts as much as this many contrasts
+_STEEPEST_FALL = 0.6  # of the usual contrast from scale to scale; less is luck, or a cycle averaging out
 # Quantiles of |N(0, 1)|, which turn quantiles of contrasts into standard deviations.
 _MEDIAN, _QUARTILE, _PERCENTILE = (0.5, 0.6745), (0.75, 1.1503), (0.99, 2.5758)
 
@@ -33,6 +46,7 @@ class History(NamedTuple):
     cuts: Ints  # the ends of the series, and between them its steps and the candidate
     unrest: float  # 1, or more for a series that both wanders and jumps, as prices do
     loudness: float  # 1, or more where the noise near the candidate exceeds the usual
+    slope: float  # between the cuts, per point
 
 
 class _Series(NamedTuple):
@@ -49,12 +63,11 @@ def learn(x: Floats, split: int, unit: float, longest: int) -> History:
     cuts = np.empty(x.size // 8 + 3, np.int64)
     cuts[0], cuts[1] = 0, x.size
     unrest = _unrest(series, cuts[:2])
-    nearby = _nearby(series, split)
-    bar = _STEP_BAR * unrest**3 * _loudness(nearby, _deviation(series, cuts[:2], 8, _MEDIAN)[0])
-    count = _find_steps(series, cuts, bar)
+    loudness = max(1.0, _nearby(series, split) / _deviation(series, cuts[:2], 2, _MEDIAN)[0] / _LOUD)
+    count = _find_steps(series, cuts, _STEP_BAR * unrest**_UP * loudness)
     count = insert(cuts, count, split)  # a slight change must not be measured against itself
-    deviations = _deviations(series, cuts[:count], longest)
-    return History(deviations, cuts[:count], unrest, _loudness(nearby, deviations[3]))
+    deviations, slope = _deviations(series, cuts[:count], longest), _slope(series.sums, cuts[:count])
+    return History(deviations, cuts[:count], unrest, loudness, slope)
 
 
 @leaf
@@ -63,17 +76,6 @@ def usual(history: History, scale: float) -> float:
     octave = math.log2(max(scale, 2.0))
     low, high = history.deviations[int(octave)], history.deviations[int(octave) + 1]
     return float(low + (octave - int(octave)) * (high - low))
-
-
-@kernel
-def roughly_usual(x: Floats, scale: int) -> float:
-    """`usual` from a handful of contrasts, with the steps left in, at a hundredth of the cost."""
-    sample, room = np.empty(_HANDFUL + LANES), x.size - 2 * scale
-    for i in range(_HANDFUL):
-        at = scale + i * room // _HANDFUL
-        sample[i] = abs(mean(x[at : at + scale]) - mean(x[at - scale : at]))
-    sort(sample, _HANDFUL)
-    return float(sample[4] / 0.4)  # a low quantile, since steps may touch most of them
 
 
 @kernel
@@ -86,7 +88,7 @@ def _prepare(x: Floats, split: int, unit: float) -> _Series:
     sums[x.size] = total
     for i in range(x.size - 1):
         repeats += x[i] == x[i + 1]
-    return _Series(sums, np.empty(x.size + LANES), unit, 2.2 if 2 * repeats > x.size else 0.0)
+    return _Series(sums, np.empty(x.size + LANES), unit, _FLICKER if 2 * repeats > x.size else 0.0)
 
 
 @leaf
@@ -132,50 +134,87 @@ def _deviation(series: _Series, cuts: Ints, scale: int, quantile: tuple[float, f
 def _unrest(series: _Series, whole: Ints) -> float:
     """Jumps are steps in a series that settles between them, but only noise in one that never does."""
     wander = _deviation(series, whole, 8, _QUARTILE)[0] / _deviation(series, whole, 2, _QUARTILE)[0]
-    if wander <= 1.2:  # a random walk has 2
+    if wander <= _RESTLESS:
         return 1.0
     count, _, _ = _sample(series, whole, 4)
     tails = _quantile(series, count, _PERCENTILE) / max(
         _quantile(series, count, _QUARTILE), _FLOOR * series.unit
     )
-    return max(1.0, min(min(wander, 2.0) / 1.2, tails))
+    return max(1.0, min(min(wander, _WALK) / _RESTLESS, tails))
 
 
 @kernel
 def _nearby(series: _Series, split: int) -> float:
-    """The deviation at a scale of 8 on the louder side of the candidate."""
+    """The deviation at the finest scale, on the louder side of the candidate."""
     edges = np.empty(3, np.int64)
     edges[0], edges[1], edges[2] = max(split - _NEARBY, 0), split, min(split + _NEARBY, series.sums.size - 1)
-    loudest = 0.0
-    for side in (edges[:2], edges[1:]):
-        # No noise grows faster with the scale than a slope does. Any more than that is a crowd of steps.
-        fine, coarse = _deviation(series, side, 2, _MEDIAN)[0], _deviation(series, side, 8, _MEDIAN)[0]
-        loudest = max(loudest, min(coarse, 4 * fine))
-    return loudest
+    return max(_deviation(series, edges[:2], 2, _MEDIAN)[0], _deviation(series, edges[1:], 2, _MEDIAN)[0])
 
 
-@leaf
-def _loudness(nearby: float, overall: float) -> float:
-    return max(1.0, nearby / overall / 1.6)  # up to 1.6 is the chance variation of so small a sample
-
-
-@leaf
+@kernel
 def _find_steps(series: _Series, cuts: Ints, bar: float) -> int:
     """Add steps to `cuts` from small scales up, so that the large ones no longer mask the small."""
-    count = 2
+    count, trial, cost = 2, np.empty(cuts.size, np.int64), np.nan
     finer, expected = _deviation(series, cuts[:count], 4, _MEDIAN)[0], np.inf
-    for scale in (8, 16, 32):
+    for scale in _STEP_SCALES:
         for _ in range(2):
             sampled, worth, least = _sample(series, cuts[:count], scale)
             # Steps that are still in raise the median too, so trust it no further than the finer scales.
             deviation = max(min(_quantile(series, sampled, _MEDIAN), expected), 2 * least)
-            before = count
-            if worth >= 4:
-                count = _cut_above(series.sums, cuts, count, scale, bar * deviation)
-            if count == before:
+            for i in range(count):
+                trial[i] = cuts[i]
+            more = _cut_above(series.sums, trial, count, scale, bar * deviation) if worth >= 4 else count
+            if more == count:
                 break
-        finer, expected = deviation, deviation * max(deviation / finer, 0.85)
+            cost = _cost(series, cuts[:count]) if math.isnan(cost) else cost
+            lower = _cost(series, trial[:more])
+            enough = lower + _STEP_COST * (more - count)
+            if cost < enough or _cost(series, _evenly(cuts[:count], trial[:more])) < lower + _EVEN * (
+                more - count
+            ):
+                break
+            count, cost = more, lower
+            for i in range(count):
+                cuts[i] = trial[i]
+        finer, expected = deviation, deviation * max(deviation / finer, _LEAST_GROWTH)
     return count
+
+
+@kernel
+def _evenly(cuts: Ints, more: Ints) -> Ints:
+    """`more`, with the cuts that it adds spread evenly. On a slope they serve as well as at their own places."""
+    even, j = np.empty(more.size, np.int64), 0
+    for i in range(cuts.size - 1):
+        first = j
+        while more[j] < cuts[i + 1]:
+            j += 1
+        for k in range(first, j + 1):
+            even[k] = cuts[i] + (cuts[i + 1] - cuts[i]) * (k - first) // (j - first)
+    return even
+
+
+@kernel
+def _cost(series: _Series, cuts: Ints) -> float:
+    """Twice the negative log likelihood of the series as steps at the cuts, in autoregressive noise."""
+    sums, noise = series.sums, np.empty(series.sums.size - 1)
+    for j in range(cuts.size - 1):
+        level = (sums[cuts[j + 1]] - sums[cuts[j]]) / (cuts[j + 1] - cuts[j])
+        for i in range(cuts[j], cuts[j + 1]):
+            noise[i] = sums[i + 1] - sums[i] - level
+    low, high = bulk(noise)
+    clip(noise, low, high, _WILD * (high - low), noise)
+    return noise.size * math.log(whitener(noise, _WANDER_LAGS)[1] + (_FLOOR * series.unit) ** 2)
+
+
+@leaf
+def _slope(sums: Floats, cuts: Ints) -> float:
+    """Pooled over the regimes, from the difference between the halves of each."""
+    rise = run = 0.0
+    for j in range(cuts.size - 1):
+        half = (cuts[j + 1] - cuts[j]) // 2
+        if half:
+            rise, run = rise + _contrast(sums, cuts[j] + half, half) * half**2, run + float(half) ** 3
+    return rise / run if run else 0.0
 
 
 @leaf
@@ -191,10 +230,25 @@ def _cut_above(sums: Floats, cuts: Ints, count: int, scale: int, height: float) 
         else:
             peak = _climb(sums, at, last, scale)
             wider = min(2 * scale, peak, sums.size - 1 - peak)
-            if PERSISTENCE < _contrast(sums, peak, wider) / _contrast(sums, peak, scale) < 1 / PERSISTENCE:
+            contrast = _contrast(sums, peak, scale)
+            if _contrast(sums, peak, wider) / contrast > _LASTING and _uphill(sums, peak, scale) < _UPHILL:
                 count = insert(cuts, count, peak)
             at = peak + scale
     return count
+
+
+@leaf
+def _uphill(sums: Floats, peak: int, scale: int) -> float:
+    """The share of the contrast at `peak` that a slope on both sides of it would make."""
+    reach = min(4 * scale, (peak - scale // 2) // 2, (sums.size - 1 - peak - scale // 2) // 2)
+    if reach < scale:
+        return 0.0
+    before, after = (
+        _contrast(sums, peak - scale // 2 - reach, reach),
+        _contrast(sums, peak + scale // 2 + reach, reach),
+    )
+    contrast = _contrast(sums, peak, scale)
+    return min(before / contrast, after / contrast) * scale / reach
 
 
 @leaf
@@ -216,6 +270,8 @@ def _deviations(series: _Series, cuts: Ints, longest: int) -> Floats:
         measured, worth = _deviation(series, cuts, 1 << j, _QUARTILE) if 4 << j <= longest else (0.0, 0.0)
         if j > 2:
             growth = min(max(deviations[j - 1] / deviations[j - 2], math.sqrt(0.5)), 2.0)  # white to ramp
-            measured = (worth * measured + 4 * deviations[j - 1] * growth) / (worth + 4)
-        deviations[j] = max(measured, 0.6 * deviations[j - 1])
+            measured = (worth * measured + _TREND_WEIGHT * deviations[j - 1] * growth) / (
+                worth + _TREND_WEIGHT
+            )
+        deviations[j] = max(measured, _STEEPEST_FALL * deviations[j - 1])
     return deviations

@@ -19,6 +19,7 @@ from scan_core.linking import link_lazily
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
+Records = Any  # an array of records, or one of them: kernels read their fields as attributes
 F = TypeVar("F", bound=Callable[..., Any])
 
 
@@ -30,6 +31,11 @@ def kernel(function: F) -> F:
 def leaf(function: F) -> F:
     """Compile a function that allocates nothing, and so can skip reference counting."""
     return _compile(function, _nrt=False)
+
+
+def inline(function: F) -> F:
+    """For a one-liner that hands back a part of an array, which a leaf may neither do nor ask of a kernel."""
+    return cast(F, numba.njit(function, inline="always"))
 
 
 def _compile(function: F, **extra: bool) -> F:
@@ -68,5 +74,5 @@ class _Cache(FunctionCache):  # type: ignore[misc]
 
 @functools.cache
 def _digest(folder: Path) -> str:
-    sources = b"".join(path.read_bytes() for path in sorted(folder.glob("*.py")))
+    sources = b"".join(path.read_bytes() for path in sorted(folder.rglob("*.py")))
     return hashlib.sha256(sources).hexdigest()

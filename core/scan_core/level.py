@@ -9,12 +9,17 @@ import numpy as np
 
 from scan_core.arrays import TIE, copy, mean, subtract_mean, variance
 from scan_core.dependence import MOST_LAGS, inflation, variance_of_mean, whitener
-from scan_core.history import PERSISTENCE, History, usual
+from scan_core.history import History, usual
 from scan_core.jit import Floats, Ints, kernel, leaf
 from scan_core.robust import bulk, clip
-from scan_core.sorting import sorted_copy
+from scan_core.views.contrasts import beats_line
 
-_HISTORY_WEIGHT = 1.1  # the model's score and the history's must both pass; this one may be lower
+_MODEL_WEIGHT, _HISTORY_WEIGHT = 0.9, 1.1  # both scores must pass; the model's is tried at more places
+# A step is likelier where the history has many, so its score is weighted from the first of these to the second.
+_CALM, _BUSY = 0.8, 1.2
+_BUSY_GAP = 150.0  # points from step to step
+_MODEL_FLOOR = 0.6  # of the model's deviation, in case the history's sample fell low
+_LINE = 1.0
 _SLACK = 8  # how far from the voted place the model's score may be read
 
 
@@ -33,15 +38,15 @@ def lasting_step(
     `sides` is `x[start:]` up to the next candidate, with its outliers clipped.
     """
     k = split - start
-    noise = _fit_noise(x, sides, start, split, history.cuts, side // 2, unit)
+    noise = _fit_noise(x, sides, start, split, history.cuts, side, unit)
     ratios, excess = _likelihood_ratios(sides, k, noise, side // 8)
     modelled = 0.0
     for at in range(max(k - _SLACK, 0), min(k + _SLACK + 1, ratios.size)):
         modelled = max(modelled, math.sqrt(ratios[at]))
-    unusual = _against_history(sides, k, history, noise, excess, least) / history.unrest
-    # A step is likelier where the history has many: from 0.88 with none to 1.1 with one in 150 points.
-    prior = 0.88 + 0.22 * min(150 * max(history.cuts.size - 3, 0) / x.size, 1.0)
-    return prior * min(modelled, unusual * _HISTORY_WEIGHT), start + _likeliest(ratios)
+    unusual = _against_history(sides, k, history, noise, excess, least) / (history.unrest * history.loudness)
+    busy = min(_BUSY_GAP * max(history.cuts.size - 3, 0) / x.size, 1.0)
+    score = min(_MODEL_WEIGHT * modelled, _HISTORY_WEIGHT * unusual)
+    return (_CALM + (_BUSY - _CALM) * busy) * score, start + _likeliest(ratios)
 
 
 @kernel
@@ -146,29 +151,10 @@ def _against_history(
     while scale < 2 * max(k, sides.size - k):
         left, right = min(scale, k), min(scale, sides.size - k)
         contrast = direction * (mean(sides[k : k + right]) - mean(sides[k - left : k]))
-        measured = usual(history, 2 / (1 / left + 1 / right)) * max(history.loudness, math.sqrt(excess))
+        contrast -= max(direction * history.slope, 0.0) * (left + right) / 2
+        measured = usual(history, 2 / (1 / left + 1 / right))
         modelled = noise.variance * excess * (variance_of_mean(tau, left) + variance_of_mean(tau, right))
-        best = max(best, contrast / max(measured, 0.8 * math.sqrt(modelled)))  # in case the sample fell low
+        if beats_line(sides[k - left : k + right], left, _LINE):
+            best = max(best, contrast / max(measured, _MODEL_FLOOR * math.sqrt(modelled)))
         scale *= 2
     return best
-
-
-@kernel
-def leap(x: Floats, split: int, scale: int) -> tuple[float, float]:
-    """How far the level moves within `scale` points and stays for twice as many, and the larger
-    interquartile range of those two stretches. It needs no sharp edge, and no settled sides beyond."""
-    near = mean(x[split : split + scale]) - mean(x[split - scale : split])
-    before, after = sorted_copy(x[split - 2 * scale : split]), sorted_copy(x[split : split + 2 * scale])
-    far = (after[scale - 1] + after[scale] - before[scale - 1] - before[scale]) / 2
-    low, high = scale // 2, 2 * scale - 1 - scale // 2
-    height = min(abs(near), abs(far) / PERSISTENCE) if near * far > 0 else 0.0
-    return height, max(before[high] - before[low], after[high] - after[low])
-
-
-@leaf
-def still_moving(sides: Floats, k: int, history: History) -> bool:
-    """Whether the short stretch since the last change is only the first part of this same move."""
-    half = k // 2
-    trend = mean(sides[half:k]) - mean(sides[:half])
-    contrast = mean(sides[k : k + half]) - mean(sides[half:k])
-    return trend * contrast > 0.6789 * contrast**2 and abs(trend) > 2.5 * usual(history, half)

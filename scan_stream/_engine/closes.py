@@ -5,13 +5,14 @@ from __future__ import annotations
 import numpy as np
 
 from scan_core.arrays import insert
-from scan_core.jit import Ints, kernel, leaf
+from scan_core.jit import Ints, Records, kernel, leaf
 from scan_core.pairs import ACCEPTED
 from scan_core.swal import locate
 from scan_core.vote import SIZES
 from scan_stream._engine.intake import Outcomes, Points, pairs_by
-from scan_stream._engine.plan import Plan
-from scan_stream._engine.state import NO_TIME, RECORD, Records, State, index_at, time_at, unroll, view
+from scan_stream._engine.plan import Plan, level_alone
+from scan_stream._engine.state import NO_TIME, RECORD, State, index_at, time_at, unroll, view
+from scan_stream._engine.survey import worth_a_look
 from scan_stream._engine.verdicts import revote
 
 # What `--emit windows` reports of a pair. `index` and `time` are of the stride window's first point.
@@ -19,6 +20,7 @@ PAIR = np.dtype(
     [(name, "i8") for name in ("size", "index", "time", "detected_index", "rejected")] + [("statistic", "f8")]
 )
 _END_OF_STREAM = 2**62
+_LAST_POSITION = 1e30  # a gap must fit a 32-bit float
 
 
 @kernel
@@ -43,7 +45,7 @@ def decide(
     frontier, reported = _frontier(windows, due, state.runs), 0
     while _earliest(due) <= outcomes.stop:
         close = _earliest(due)
-        _push(state, points, close)
+        push(state, points, close)
         count = 0
         for j, size in enumerate(windows):
             if due[j] != close:
@@ -61,12 +63,15 @@ def decide(
             due[j] += size
             cursor[j] += 1
         before, frontier = frontier, _frontier(windows, due, state.runs)
-        if count > 0 or ((frontier > before or close % plan.recheck == 0) and head.votes + head.alerts > 0):
-            revote(plan, windows, state, fresh[:count], frontier, events)
-    _push(state, points, outcomes.stop)
-    if ending:
+        look = not level_alone(plan) and close % windows[0] == 0
+        look = look and (close >= head.next_survey or worth_a_look(plan, state, windows[0]))
+        waiting = head.votes + head.alerts > 0 or not level_alone(plan)
+        if count > 0 or look or ((frontier > before or close % plan.recheck == 0) and waiting):
+            revote(plan, windows, state, fresh[:count], frontier, look, events)
+    push(state, points, outcomes.stop)
+    if ending and head.taken:
         _close_runs(windows, state)
-        revote(plan, windows, state, fresh[:0], _END_OF_STREAM, events)
+        revote(plan, windows, state, fresh[:0], _END_OF_STREAM, False, events)
     return _gather(events)
 
 
@@ -88,7 +93,7 @@ def _frontier(windows: Ints, due: Ints, runs: Ints) -> int:
 
 
 @leaf
-def _push(state: State, points: Points, stop: int) -> None:
+def push(state: State, points: Points, stop: int) -> None:
     head = state.head[0]
     lead = points.values.size - points.indexes.size
     slot, label = head.taken % state.values.size, head.taken % state.times.size
@@ -100,9 +105,24 @@ def _push(state: State, points: Points, stop: int) -> None:
             state.skipped[label] = skipped
         if state.times[label] != time:
             state.times[label] = time
+        if state.gaps.size:
+            _move_clock(
+                state, slot, points.positions[i] if points.positions.size else np.nan, points.indexes[i]
+            )
         slot = slot + 1 if slot + 1 < state.values.size else 0
         label = label + 1 if label + 1 < state.times.size else 0
     head.taken = stop
+
+
+@leaf
+def _move_clock(state: State, slot: int, position: float, index: int) -> None:
+    """A point with no time comes the usual gap after the last, or at its index if none ever had one."""
+    head = state.head[0]
+    if abs(position) < _LAST_POSITION:
+        head.timed = True
+    else:
+        position = head.position + head.spacing if head.timed else index
+    state.gaps[slot], head.position = position - head.position, position
 
 
 @leaf

@@ -7,16 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from scan_core.jit import Floats, Ints
+from scan_core.jit import Floats, Ints, Records
 from scan_stream._engine import stored
 from scan_stream._engine.clock import Clock, read_times
 from scan_stream._engine.events import Event, to_events
 from scan_stream._engine.inputs import as_values, check_name, check_threads
 from scan_stream._engine.plan import make_plan
+from scan_stream._engine.positions import on_clock, positions_of, require_times
 from scan_stream._engine.result import Result
 from scan_stream._engine.stages import NO_TIMES, STRETCH, advance, advance_long, settle
-from scan_stream._engine.state import FINAL, RECORD, Records, head_of, in_doubt, row_words
-from scan_stream._settings import Settings, or_default
+from scan_stream._engine.state import FINAL, RECORD, head_of, in_doubt, row_words
+from scan_stream._settings import Settings, or_default, period_seconds
 
 
 class StreamDetector:
@@ -44,6 +45,7 @@ class StreamDetector:
         # Nothing can happen before the next window close, so single numbers wait here until then.
         self._waiting: list[float] = []
         self._wait = 1
+        self._takes_untimed = period_seconds(self._settings) is None
         self._suspicious = False  # a recent candidate has come close to passing
 
     @property
@@ -57,12 +59,15 @@ class StreamDetector:
         """
         if self._flushed:
             raise ValueError("This stream was ended by flush(). Start a new StreamDetector for more data.")
-        if times is None and isinstance(values, float):
+        if times is None and isinstance(values, float) and self._takes_untimed:
             self._waiting.append(values)
             return self._drain() if len(self._waiting) >= self._wait else []
         array = as_values(values)
-        words, self._clock = read_times(times, array.size, self._clock)
+        words, clock = read_times(times, array.size, self._clock)
+        if array.size:
+            require_times(self._settings, clock)
         self._drain()
+        self._set_clock(clock)
         return self._feed(array, words)
 
     def result(self) -> Result:
@@ -95,7 +100,8 @@ class StreamDetector:
         snapshot = stored.parse(data, settings and or_default(settings))
         detector = cls(snapshot.settings, series=snapshot.series, threads=threads)
         stored.restore(snapshot, detector._plan, detector._row)
-        detector._clock, detector._flushed = snapshot.clock, snapshot.flushed
+        detector._set_clock(snapshot.clock)
+        detector._flushed = snapshot.flushed
         detector._finals = snapshot.sections["finals"].astype(RECORD)
         detector._suspicious = in_doubt(detector._row)
         return detector
@@ -107,6 +113,10 @@ class StreamDetector:
         points = head_of(self._row)["seen"] + len(self._waiting)
         return f"<StreamDetector series={self._series!r}, {points:,} points>"
 
+    def _set_clock(self, clock: Clock | None) -> None:
+        if clock != self._clock:
+            self._clock, self._plan = clock, on_clock(self._plan, clock)
+
     def _drain(self) -> list[Event]:
         if not self._waiting:
             return []
@@ -114,10 +124,11 @@ class StreamDetector:
         return self._feed(values, NO_TIMES)
 
     def _feed(self, values: Floats, times: Ints) -> list[Event]:
+        chunk = values, times, positions_of(times, self._clock, self._settings)
         if values.size <= STRETCH:
-            words, _, self._wait = advance(self._plan, self._windows, self._row, values, times, False)
+            words, _, self._wait = advance(self._plan, self._windows, self._row, *chunk, False)
         else:
-            parts = advance_long(self._plan, self._windows, self._row, values, times, False, self._threads)
+            parts = advance_long(self._plan, self._windows, self._row, *chunk, False, self._threads)
             words, self._wait = np.concatenate([NO_TIMES, *(part.view(np.int64) for part, _ in parts)]), 1
         self._suspicious = in_doubt(self._row)
         return self._report(words.view(RECORD)) if words.size else []

@@ -12,8 +12,10 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 
 from scan_core.effect import KINDS
+from scan_core.jit import Records
+from scan_core.views.findings import DETAILS
 from scan_stream._engine.clock import Clock
-from scan_stream._engine.state import DETAILS, FIGURES, STATUSES, Records
+from scan_stream._engine.state import FIGURES, STATUSES
 
 if TYPE_CHECKING:
     import pyarrow as pa

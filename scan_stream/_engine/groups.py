@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scan_core.jit import Floats, Ints, kernel
+from scan_core.jit import Floats, Ints, Records, kernel
 from scan_stream._engine.closes import PAIR
 from scan_stream._engine.plan import Plan
 from scan_stream._engine.stages import advance
-from scan_stream._engine.state import RECORD, Records, view
+from scan_stream._engine.state import RECORD, view
 
 
 class Groups(NamedTuple):
@@ -53,7 +53,14 @@ def group(codes: Ints, group_of: Ints, count: int, values: Floats, times: Ints) 
 
 @kernel
 def advance_groups(
-    plan: Plan, windows: Ints, block: Ints, slots: Ints, first: int, groups: Groups, with_pairs: bool
+    plan: Plan,
+    windows: Ints,
+    block: Ints,
+    slots: Ints,
+    first: int,
+    groups: Groups,
+    positions: Floats,
+    with_pairs: bool,
 ) -> Found:
     """Feed groups `first`, `first + 1`, ... to rows `slots` of one block."""
     parts = []
@@ -63,7 +70,7 @@ def advance_groups(
         head = view(plan, block[slot]).head[0]
         offset, missing = start - head.seen, missing - head.missing
         values, times = groups.values[start:stop], groups.times[start:stop]
-        words = advance(plan, windows, block[slot], values, times, with_pairs)
+        words = advance(plan, windows, block[slot], values, times, positions[start:stop], with_pairs)
         events, pairs = words[0].view(RECORD), words[1].view(PAIR)
         missing += head.missing
         if events.size + pairs.size:

@@ -26,6 +26,7 @@ class Points(NamedTuple):
     values: Floats  # led by as many older values as the pairs that they complete reach back to
     indexes: Ints
     times: Ints
+    positions: Floats  # on the clock that a cycle follows; empty if it counts points
 
 
 class Outcomes(NamedTuple):
@@ -44,7 +45,7 @@ def pairs_by(taken: int, size: int) -> int:
 
 
 @kernel
-def take(plan: Plan, windows: Ints, row: Ints, raw: Floats, raw_times: Ints) -> Points:
+def take(plan: Plan, windows: Ints, row: Ints, raw: Floats, raw_times: Ints, raw_positions: Floats) -> Points:
     """Skip what is missing and apply the transform. `raw_times` is empty if there are no times."""
     state = view(plan, row)
     head = state.head[0]
@@ -54,6 +55,7 @@ def take(plan: Plan, windows: Ints, row: Ints, raw: Floats, raw_times: Ints) -> 
             lead = max(lead, start - pairs_by(start, size) * size)
     values = np.empty(lead + raw.size)
     indexes, times = np.empty(raw.size, np.int64), np.empty(raw.size, np.int64)
+    positions = np.empty(raw_positions.size)
     unroll(state.values, start - lead, values[:lead])
     count, last = 0, state.values[(start - 1) % state.values.size] if start else np.inf
     for i in range(raw.size):
@@ -74,9 +76,11 @@ def take(plan: Plan, windows: Ints, row: Ints, raw: Floats, raw_times: Ints) -> 
             value = last
         values[lead + count], indexes[count] = value, index
         times[count] = raw_times[i] if raw_times.size else NO_TIME
+        if positions.size:
+            positions[count] = raw_positions[i]
         count += 1
     head.seen += raw.size
-    return Points(start, values[: lead + count], indexes[:count], times[:count])
+    return Points(start, values[: lead + count], indexes[:count], times[:count], positions[:count])
 
 
 @kernel

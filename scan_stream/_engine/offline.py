@@ -12,9 +12,11 @@ import numpy as np
 from scan_core.jit import Floats, Ints
 from scan_stream._engine.clock import Clock, read_times
 from scan_stream._engine.closes import decide
+from scan_stream._engine.expected import expected_values
 from scan_stream._engine.inputs import as_values, check_name, check_threads
 from scan_stream._engine.intake import Outcomes, Points, take
 from scan_stream._engine.plan import make_plan
+from scan_stream._engine.positions import on_clock, positions_of, require_times
 from scan_stream._engine.result import Result
 from scan_stream._engine.stages import NO_PAIRS, scan_stretches, settle
 from scan_stream._engine.state import FINAL, head_of, row_words
@@ -36,6 +38,8 @@ def detect(
     settings = or_default(settings)
     array = as_values(values)
     words, clock = read_times(times, array.size, None)
+    if array.size:
+        require_times(settings, clock)
     scanning = dataclasses.replace(settings, vote=1.0) if settings.vote == "elbow" else settings
     result = _scan(array, words, scanning, check_name(series), clock, check_threads(threads))
     return result.revote("elbow") if settings.vote == "elbow" else result
@@ -55,9 +59,14 @@ class Scan:
     def vote(self, settings: Settings) -> Result:
         return self._decide(settings, self.outcomes)
 
+    def expected(self, settings: Settings) -> Floats:
+        """The learnt cycle at each usable point, about zero; NaN where there was none."""
+        plan = on_clock(make_plan(settings)[0], self.clock)
+        return expected_values(plan, np.zeros(row_words(plan), np.int64), self.points)
+
     def _decide(self, settings: Settings, stretches: Iterable[Outcomes]) -> Result:
         plan, windows = make_plan(settings)
-        row = np.zeros(row_words(plan), np.int64)
+        plan, row = on_clock(plan, self.clock), np.zeros(row_words(plan), np.int64)
         parts = [decide(plan, windows, row, self.points, outcomes, NO_PAIRS, False) for outcomes in stretches]
         records = np.concatenate([*parts, settle(plan, windows, row)])
         finals = records[records["status"] == FINAL]
@@ -69,7 +78,7 @@ def _scan(
 ) -> Result:
     plan, windows = make_plan(settings)
     row = np.zeros(row_words(plan), np.int64)
-    points = take(plan, windows, row, values, times)
+    points = take(plan, windows, row, values, times, positions_of(times, clock, settings))
     scan = Scan(points, [], series, clock, values.size, head_of(row)["missing"])
 
     def stretches() -> Iterator[Outcomes]:  # each is decided while the next are being tested

@@ -11,10 +11,14 @@ import numpy as np
 from scan_core.check import FIRM
 from scan_core.jit import Ints, leaf
 from scan_core.pairs import PairTest
-from scan_stream._settings import Settings
+from scan_core.views.findings import LEVEL
+from scan_stream._settings import VIEWS, Settings, period_seconds
 
 NO_TRANSFORM, DIFF, LOG_DIFF = range(3)
+LEARN_PERIOD = -1.0
+LOG_BINS = (1280, 3360)  # of the two logs of a cycle; the longer is five weeks of quarter hours
 _SMALLEST_SIDE = 256
+_REMEMBERED = 40  # final changes: twenty turns of a duty cycle
 
 
 class Plan(NamedTuple):
@@ -31,6 +35,11 @@ class Plan(NamedTuple):
     min_shift: float
     direction: int  # +1, -1, or 0 for both
     transform: int
+    views: int  # a bit for each that runs
+    period: float  # in points or seconds; 0 for none, or LEARN_PERIOD
+    calendar: bool  # whether the series' times are dates, with days and weeks in them
+    tick: int  # and if so the nanoseconds in their unit
+    hide_routine: bool
     sizes: int  # how many window sizes there are
     needed: int  # and how many of them must vote
     firm: int  # a cluster with this many bounds its neighbour's side, and has no handicap
@@ -46,6 +55,7 @@ class Plan(NamedTuple):
     most_values: int
     most_votes: int
     most_alerts: int
+    most_past: int
 
 
 @functools.lru_cache(maxsize=64)
@@ -64,7 +74,8 @@ def make_plan(settings: Settings) -> tuple[Plan, Ints]:
     reach = side // 8 if settings.check else 0
     region = settings.horizon + windows[-1] if settings.merge else 2 * windows[-1]
     delay = region + span + radius + 2 * reach
-    context, lookahead = 6 * side, 3 * side // 2
+    context, lookahead = 5 * side, 3 * side // 2
+    views = settings.views if settings.check else ("level",)
     plan = Plan(
         alpha=settings.alpha,
         n_boot=settings.n_boot,
@@ -79,6 +90,11 @@ def make_plan(settings: Settings) -> tuple[Plan, Ints]:
         min_shift=settings.min_shift,
         direction={"both": 0, "up": 1, "down": -1}[settings.direction],
         transform={"none": NO_TRANSFORM, "diff": DIFF, "log-diff": LOG_DIFF}[settings.transform],
+        views=sum(1 << VIEWS.index(name) for name in views),
+        period=_period(settings),
+        calendar=False,
+        tick=1,
+        hide_routine=settings.routine == "hide",
         sizes=len(windows),
         needed=needed,
         firm=max(needed, min(FIRM, len(windows))) if settings.check else needed,
@@ -94,8 +110,29 @@ def make_plan(settings: Settings) -> tuple[Plan, Ints]:
         most_values=context + max(0, delay - 2 * reach - lookahead),
         most_votes=sum(delay // size + 3 for size in windows),
         most_alerts=min(delay // windows[0] + 2, 96),
+        most_past=0 if views == ("level",) else _REMEMBERED,
     )
     return plan, np.array(windows, np.int64)
+
+
+def follows_cycle(settings: Settings) -> bool:
+    return settings.check and "cycle" in settings.views and settings.period is not None
+
+
+def _period(settings: Settings) -> float:
+    if not follows_cycle(settings):
+        return 0.0
+    return settings.period if isinstance(settings.period, float) else period_seconds(settings) or LEARN_PERIOD
+
+
+@leaf
+def runs(plan: Plan, view: int) -> bool:
+    return bool(plan.views >> view & 1)
+
+
+@leaf
+def level_alone(plan: Plan) -> bool:
+    return plan.views == 1 << LEVEL
 
 
 @leaf

@@ -8,9 +8,9 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Literal
 
 from scan_core.elbow import elbow
+from scan_core.jit import Records
 from scan_stream._engine.clock import Clock
 from scan_stream._engine.events import Event, to_batch, to_events
-from scan_stream._engine.state import Records
 from scan_stream._settings import Settings
 
 if TYPE_CHECKING:

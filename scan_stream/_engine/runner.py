@@ -9,16 +9,17 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from scan_core.jit import Floats, Ints
+from scan_core.jit import Floats, Ints, Records
 from scan_stream._engine import stored
 from scan_stream._engine.clock import Clock
 from scan_stream._engine.events import to_batch, to_pair_batch
 from scan_stream._engine.groups import Found, Groups, advance_groups, group
 from scan_stream._engine.inputs import check_threads
 from scan_stream._engine.plan import make_plan
+from scan_stream._engine.positions import on_clock, positions_of, require_times
 from scan_stream._engine.shelves import Shelves
 from scan_stream._engine.stages import NO_PAIRS, NO_TIMES, STRETCH, advance_long, in_order, settle
-from scan_stream._engine.state import RECORD, Records, head_of
+from scan_stream._engine.state import RECORD, head_of
 from scan_stream._errors import StateError
 from scan_stream._settings import Settings
 
@@ -55,6 +56,7 @@ class Runner:
     @time_type.setter
     def time_type(self, kind: pa.DataType | None) -> None:
         self._clock, self._no_events = None if kind is None else Clock.of(kind), None
+        self._plan = on_clock(self._plan, self._clock)
 
     @property
     def names(self) -> KeysView[str]:
@@ -76,6 +78,7 @@ class Runner:
         if not len(values):
             return self._output([], [], NO_TIMES)
         words = self._clock.encode(times) if self._clock and times is not None else NO_TIMES
+        require_times(self.settings, self._clock)
         codes, names = _codes(series), series.dictionary.to_pylist()
         used = np.flatnonzero(np.bincount(codes, minlength=len(names)))
         # Groups go in slot order, so that those of one block lie together.
@@ -133,26 +136,41 @@ class Runner:
 
     def _advance(self, slots: Ints, groups: Groups) -> Iterator[Found]:
         """Long series are threaded within themselves; short ones are shared out in runs of like cost."""
-        each = self._shelves.rows_each
+        each, positions = self._shelves.rows_each, positions_of(groups.times, self._clock, self.settings)
         long = np.diff(groups.edges) > 2 * STRETCH
         cuts = np.diff(slots // each) | np.diff(groups.edges[:-1] // STRETCH) | long[1:] | long[:-1]
         bounds = [0, *(np.flatnonzero(cuts) + 1).tolist(), slots.size]
 
         def short_run(run: tuple[int, int]) -> Found:
             block, rows = self._shelves.blocks[slots[run[0]] // each], slots[run[0] : run[1]] % each
-            return advance_groups(self._plan, self._windows, block, rows, run[0], groups, self._with_pairs)
+            return advance_groups(
+                self._plan, self._windows, block, rows, run[0], groups, positions, self._with_pairs
+            )
 
         runs = [(first, stop) for first, stop in pairwise(bounds) if not long[first]]
         worth_threads = len(runs) > 1 and groups.values.size > STRETCH // 4
         yield from in_order(short_run, runs, self._threads if worth_threads else 1)
         for g in np.flatnonzero(long).tolist():
-            yield from self._advance_long(self._shelves.row(slots[g]), groups, *groups.edges[g : g + 2])
+            yield from self._advance_long(
+                self._shelves.row(slots[g]), groups, positions, *groups.edges[g : g + 2]
+            )
 
-    def _advance_long(self, row: Ints, groups: Groups, start: int, stop: int) -> Iterator[Found]:
+    def _advance_long(
+        self, row: Ints, groups: Groups, positions: Floats, start: int, stop: int
+    ) -> Iterator[Found]:
         head = head_of(row)
         offset, missing = start - head["seen"], head["missing"]
         values, times = groups.values[start:stop], groups.times[start:stop]
-        parts = advance_long(self._plan, self._windows, row, values, times, self._with_pairs, self._threads)
+        parts = advance_long(
+            self._plan,
+            self._windows,
+            row,
+            values,
+            times,
+            positions[start:stop],
+            self._with_pairs,
+            self._threads,
+        )
         for events, pairs in parts:
             event_rows, pair_rows = (groups.rows[offset + part["detected_index"]] for part in (events, pairs))
             yield Found(events, event_rows, pairs, pair_rows, 0)

@@ -9,11 +9,11 @@ from typing import TypeVar
 
 import numpy as np
 
-from scan_core.jit import Floats, Ints, kernel
+from scan_core.jit import Floats, Ints, Records, kernel
 from scan_stream._engine.closes import PAIR, decide
 from scan_stream._engine.intake import Outcomes, Points, pairs_by, scan, take
 from scan_stream._engine.plan import Plan
-from scan_stream._engine.state import Records, head_of
+from scan_stream._engine.state import head_of
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -24,13 +24,13 @@ NO_VALUES, NO_TIMES, NO_PAIRS = np.empty(0), np.empty(0, np.int64), np.empty(0, 
 
 @kernel
 def advance(
-    plan: Plan, windows: Ints, row: Ints, values: Floats, times: Ints, with_pairs: bool
+    plan: Plan, windows: Ints, row: Ints, values: Floats, times: Ints, positions: Floats, with_pairs: bool
 ) -> tuple[Ints, Ints, int]:
     """Feed one series. Return its events, its pair records, and how many points the next close needs.
 
     The records come as words, to be viewed as RECORD and PAIR: numba is slow to hand back a record array.
     """
-    points = take(plan, windows, row, values, times)
+    points = take(plan, windows, row, values, times, positions)
     stop = points.start + points.indexes.size
     outcomes = scan(plan, windows, points, points.start, stop)
     pairs = np.empty(outcomes.splits.size if with_pairs else 0, PAIR)
@@ -44,7 +44,10 @@ def advance(
 def settle(plan: Plan, windows: Ints, row: Ints) -> Records:
     """End a series, and return the events that close what was open."""
     taken = int(head_of(row)["taken"])
-    nothing = Points(taken, NO_VALUES, NO_TIMES, NO_TIMES), Outcomes(taken, taken, NO_VALUES, NO_TIMES)
+    nothing = (
+        Points(taken, NO_VALUES, NO_TIMES, NO_TIMES, NO_VALUES),
+        Outcomes(taken, taken, NO_VALUES, NO_TIMES),
+    )
     return decide(plan, windows, row, *nothing, NO_PAIRS, True)
 
 
@@ -58,10 +61,17 @@ def scan_stretches(plan: Plan, windows: Ints, points: Points, threads: int) -> I
 
 
 def advance_long(
-    plan: Plan, windows: Ints, row: Ints, values: Floats, times: Ints, with_pairs: bool, threads: int
+    plan: Plan,
+    windows: Ints,
+    row: Ints,
+    values: Floats,
+    times: Ints,
+    positions: Floats,
+    with_pairs: bool,
+    threads: int,
 ) -> Iterator[tuple[Records, Records]]:
     """`advance` for a long chunk, a stretch at a time: one is decided while the next are tested."""
-    points = take(plan, windows, row, values, times)
+    points = take(plan, windows, row, values, times, positions)
     for outcomes in scan_stretches(plan, windows, points, threads):
         pairs = np.empty(outcomes.splits.size if with_pairs else 0, PAIR)
         yield decide(plan, windows, row, points, outcomes, pairs, False), pairs

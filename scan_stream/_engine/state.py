@@ -8,12 +8,10 @@ from __future__ import annotations
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from scan_core.jit import Floats, Ints, kernel, leaf
-from scan_stream._engine.plan import Plan
-
-Records = NDArray[Any]
+from scan_core.jit import Floats, Ints, Records, kernel, leaf
+from scan_core.views.findings import DETAILS
+from scan_stream._engine.plan import LOG_BINS, Plan
 
 STATUSES = ("provisional", "final", "retracted")
 PROVISIONAL, FINAL, RETRACTED, MUTED = range(4)  # a muted alert was filtered out, and never announced
@@ -30,65 +28,85 @@ HEAD = np.dtype(
         ("alerts", "i8"),
         ("last_change", "i8"),  # the place of the latest final one, or 0
         ("doubt_until", "i8"),  # a candidate has come close, and stays recent until this place
+        ("since", "i8"),  # the place at which the other views began: 0, or that of an upgrade
+        ("swept", "i8"),  # the other views' changes before this place are final
+        ("past", "i8"),
+        ("next_survey", "i8"),  # the places at which these are due
+        ("next_learning", "i8"),
+        ("logged", "i8"),  # points in the cycle's logs so far
+        ("timed", "i8"),  # whether any point had a time
+        ("punctual", "i8"),  # whether the cycle keeps to a clock
+        ("position", "f8"),  # of the latest point, on the cycle's clock; and on that clock,
+        ("spacing", "f8"),  # the usual gap between points
+        ("period", "f8"),  # and the period, or 0
     ]
 )
 FIGURES = ("support", "distance", "score", "mean_before", "mean_after", "std_before", "std_after")
-# NaN where they do not apply.
-DETAILS = (
-    "slope_before",
-    "slope_after",
-    "period_before",
-    "period_after",
-    "duty_before",
-    "duty_after",
-    "departure",
+# `lead` and `lag` say how far its span reaches on either side of its place.
+_LABELS = [(name, "i1") for name in ("status", "kind", "found_by", "rank")]
+_LABELS += [(name, "i4") for name in ("routine", "lead", "lag")]
+_COUNTS = ("tag", "place", "origin", "index", "time", "detected_index", "detected_time")
+# An event, or an open alert. `tag` makes its id. An alert is retracted once its `origin` has been passed.
+RECORD = np.dtype(_LABELS + [(name, "i8") for name in _COUNTS] + [(name, "f8") for name in FIGURES + DETAILS])
+PAST = np.dtype(
+    [*_LABELS, ("place", "i8"), ("score", "f8"), ("height", "f8")]
+)  # a final change, for the views
+# A log of means. Its bin `open` has `count` points so far, and `filled` bins before that one are in use.
+LOG = np.dtype(
+    [(name, "i8") for name in ("open", "count", "filled")]
+    + [(name, "f8") for name in ("total", "origin", "width", "shift")]
 )
-# An event, or an open alert. `tag` makes its id; `origin` is the place that first raised it.
-RECORD = np.dtype(
-    [(name, "i2") for name in ("status", "kind", "view", "routine")]
-    + [
-        (name, "i8")
-        for name in ("tag", "place", "origin", "index", "time", "detected_index", "detected_time")
-    ]
-    + [(name, "f8") for name in FIGURES + DETAILS]
-)
-_HEAD_WORDS, RECORD_WORDS = HEAD.itemsize // 8, RECORD.itemsize // 8
+_HEAD_WORDS, _RECORD_WORDS, _PAST_WORDS = HEAD.itemsize // 8, RECORD.itemsize // 8, PAST.itemsize // 8
+_LOGS_WORDS = len(LOG_BINS) * LOG.itemsize // 8
 _TAKEN, _DOUBT_UNTIL = (list(HEAD.names or ()).index(name) for name in ("taken", "doubt_until"))
 
 
 class State(NamedTuple):
     head: Records  # of one HEAD
+    logs: Records  # of a LOG for each of LOG_BINS
     runs: Ints  # per window size, how many pairs in a row have rejected and wait to be merged
     votes: Ints  # those still open, sorted
     alerts: Records  # provisional changes, in the order they were raised
+    past: Records  # the latest final changes, in order
     values: Floats  # ring
     # Rings over the places that can still be reported. Both hold zeros for a series with no gaps or
     # no times, and zeros are never written, so that such a series does not pay for the memory.
     skipped: Ints  # index - place
     times: Ints  # time ^ NO_TIME
+    # These two are 32-bit, and empty unless a cycle is followed.
+    gaps: Floats  # ring beside the values: how far each point lies from the last, on the cycle's clock
+    bins: Floats  # a ring for each log, of means less its origin
 
 
 def row_words(plan: Plan) -> int:
-    lists = plan.sizes + plan.most_votes + plan.most_alerts * RECORD_WORDS
-    return _HEAD_WORDS + lists + plan.most_values + 2 * plan.delay
+    lists = plan.sizes + plan.most_votes + plan.most_alerts * _RECORD_WORDS + plan.most_past * _PAST_WORDS
+    cycle = (plan.most_values + 1) // 2 + sum(LOG_BINS) // 2 if plan.period else 0
+    return _HEAD_WORDS + _LOGS_WORDS + lists + plan.most_values + 2 * plan.delay + cycle
 
 
 @kernel
 def view(plan: Plan, row: Ints) -> State:
-    runs = _HEAD_WORDS
+    runs = _HEAD_WORDS + _LOGS_WORDS
     votes = runs + plan.sizes
     alerts = votes + plan.most_votes
-    values = alerts + plan.most_alerts * RECORD_WORDS
+    past = alerts + plan.most_alerts * _RECORD_WORDS
+    values = past + plan.most_past * _PAST_WORDS
     times = values + plan.most_values
     skipped = times + plan.delay
+    gaps = skipped + plan.delay
+    bins = gaps + ((plan.most_values + 1) // 2 if plan.period else 0)
     return State(
-        row[:runs].view(HEAD),
+        row[:_HEAD_WORDS].view(HEAD),
+        row[_HEAD_WORDS:runs].view(LOG),
         row[runs:votes],
         row[votes:alerts],
-        row[alerts:values].view(RECORD),
+        row[alerts:past].view(RECORD),
+        row[past:values].view(PAST),
         row[values:times].view(np.float64),
-        row[skipped : skipped + plan.delay],
+        row[skipped:gaps],
         row[times:skipped],
+        row[gaps:bins].view(np.float32)[: plan.most_values],
+        row[bins:].view(np.float32),
     )
 
 
@@ -108,7 +126,7 @@ def in_doubt(row: Ints) -> bool:
 
 def clear(plan: Plan, row: Ints) -> None:
     """Make a used row fresh. Its lists and rings are read only as far as the head counts."""
-    row[: _HEAD_WORDS + plan.sizes] = 0
+    row[: _HEAD_WORDS + _LOGS_WORDS + plan.sizes] = 0
 
 
 @leaf

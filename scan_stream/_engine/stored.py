@@ -9,10 +9,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from scan_core.jit import Ints
+from scan_core.jit import Ints, Records
+from scan_stream._engine import stored_v1
 from scan_stream._engine.clock import Clock
-from scan_stream._engine.plan import Plan, make_plan
-from scan_stream._engine.state import DETAILS, FIGURES, HEAD, RECORD, Records, State, python_view
+from scan_stream._engine.plan import LOG_BINS, Plan, make_plan
+from scan_stream._engine.sections import split_sections
+from scan_stream._engine.state import HEAD, LOG, PAST, RECORD, State, python_view
 from scan_stream._errors import StateError
 from scan_stream._settings import Settings, differences, from_dict, to_dict
 
@@ -21,6 +23,21 @@ _MAGIC = b"SCANSTRM"
 _PREFIX = struct.Struct("<8sIII")  # magic, version, CRC-32 of all that follows, length of the header
 _CHECKED_FROM = 16
 _DAMAGED = "The stored detector state is damaged ({}). Restore a good copy, or start the series afresh."
+_LISTS = ("votes", "alerts", "past")  # the head counts their items
+_LOGS = ("short_log", "long_log")
+_RINGS = ("values", "skipped", "times", "gaps", *_LOGS)
+_DTYPES = {
+    name: np.dtype(kind).newbyteorder("<")
+    for kind, names in [
+        ("i8", ("votes", "runs", "skipped", "times")),
+        ("f8", ("values",)),
+        ("f4", ("gaps", *_LOGS)),
+        (RECORD, ("alerts", "finals")),
+        (PAST, ("past",)),
+        (LOG, ("logs",)),
+    ]
+    for name in names
+}
 
 
 class Snapshot(NamedTuple):
@@ -37,9 +54,9 @@ def dump(
 ) -> bytes:
     state = python_view(make_plan(settings)[0], row)
     head = dict(zip(HEAD.names or (), state.head[0].item(), strict=True))
-    sections = {name: getattr(state, name)[: head[name]] for name in ("votes", "alerts")}
-    sections |= {"runs": state.runs, "finals": finals}
-    sections |= {name: np.concatenate(_ring(state, name)) for name in ("values", "skipped", "times")}
+    sections = {name: getattr(state, name)[: head[name]] for name in _LISTS}
+    sections |= {"runs": state.runs, "logs": state.logs, "finals": finals}
+    sections |= {name: np.concatenate(_ring(state, name)) for name in _RINGS}
     for name in ("skipped", "times"):
         sections[name] = sections[name] if sections[name].any() else sections[name][:0]
     header = {
@@ -48,10 +65,10 @@ def dump(
         "clock": clock,
         "flushed": flushed,
         "head": head,
-        "sections": {name: len(array) for name, array in sections.items()},
+        "sections": {name: [len(array), array.dtype.itemsize] for name, array in sections.items()},
     }
     text = json.dumps(header, separators=(",", ":")).encode()
-    arrays = (array.astype(_dtype(name), copy=False).tobytes() for name, array in sections.items())
+    arrays = (array.astype(_DTYPES[name], copy=False).tobytes() for name, array in sections.items())
     body = b"".join([struct.pack("<I", len(text)), text, *arrays])
     return struct.pack("<8sII", _MAGIC, VERSION, zlib.crc32(body)) + body
 
@@ -61,16 +78,11 @@ def parse(data: bytes, wanted: Settings | None) -> Snapshot:
     version, length = _read_prefix(data)
     try:
         header = json.loads(bytes(data[_PREFIX.size : _PREFIX.size + length]))
-        sections, at = {}, _PREFIX.size + length
-        for name, count in header["sections"].items():
-            sections[name] = np.frombuffer(data, _dtype(name, version), count, at)
-            at += sections[name].nbytes
-        if version == 1:
-            sections |= {name: _upgraded(sections[name]) for name in ("alerts", "finals")}
+        settings, body = from_dict(header["settings"], wanted), memoryview(data)[_PREFIX.size + length :]
+        head, sections = (stored_v1.upgrade if version == 1 else _unpack)(header, body)
         clock = Clock(*header["clock"]) if header["clock"] else None
-        settings = from_dict(header["settings"], wanted)
-        snapshot = Snapshot(settings, header["series"], clock, header["flushed"], header["head"], sections)
-        sound = at == len(data) and _consistent(snapshot)
+        snapshot = Snapshot(settings, header["series"], clock, header["flushed"], head, sections)
+        sound = _consistent(snapshot)
     except (AttributeError, KeyError, TypeError, ValueError):
         sound = False
     if not sound:
@@ -84,16 +96,27 @@ def parse(data: bytes, wanted: Settings | None) -> Snapshot:
 
 
 def restore(snapshot: Snapshot, plan: Plan, row: Ints) -> None:
+    """A ring takes the latest of what was stored, so its length may differ between releases."""
     state, sections = python_view(plan, row), snapshot.sections
     state.head[0] = tuple(snapshot.head[name] for name in HEAD.names or ())
-    for name in ("runs", "votes", "alerts"):
+    for name in ("runs", "logs", *_LISTS):
         getattr(state, name)[: len(sections[name])] = sections[name]
-    for name in ("values", "skipped", "times"):
-        older, newer = _ring(state, name)
-        if len(sections[name]):
-            older[:], newer[:] = sections[name][: len(older)], sections[name][len(older) :]
-        elif older.any() or newer.any():
-            older[:], newer[:] = 0, 0
+    for name in _RINGS:
+        parts = _ring(state, name)
+        items = np.zeros(sum(map(len, parts)), _DTYPES[name])
+        kept = min(len(items), len(sections[name]))
+        items[len(items) - kept :] = sections[name][len(sections[name]) - kept :]
+        for part in parts:
+            new, items = items[: len(part)], items[len(part) :]
+            if name == "values" or new.any() or part.any():  # zeros on zeros would cost memory for nothing
+                part[:] = new
+
+
+def _unpack(header: dict[str, Any], body: memoryview) -> tuple[dict[str, Any], dict[str, Any]]:
+    if any(size != _DTYPES[name].itemsize for name, (_, size) in header["sections"].items()):
+        raise ValueError("unknown items")
+    counts = {name: count for name, (count, _) in header["sections"].items()}
+    return header["head"], split_sections(body, counts, _DTYPES)
 
 
 def _read_prefix(data: bytes) -> tuple[int, int]:
@@ -117,38 +140,32 @@ def _consistent(snapshot: Snapshot) -> bool:
     """Kernels do not check bounds, so the counts that they index with are checked here."""
     plan, head = make_plan(snapshot.settings)[0], snapshot.head
     count = {name: len(array) for name, array in snapshot.sections.items()}
-    most = {"votes": plan.most_votes, "alerts": plan.most_alerts}
+    most = {"votes": plan.most_votes, "alerts": plan.most_alerts, "past": plan.most_past}
+    logs = snapshot.sections["logs"]
     return (
         set(head) == set(HEAD.names or ())
+        and set(count) == set(_DTYPES)
         and 0 <= head["taken"] <= head["seen"] < 2**56
         and all(head[name] == count[name] <= most[name] for name in most)
+        and all(0 <= head[name] <= head["taken"] for name in ("swept", "logged"))
         and count["runs"] == plan.sizes
-        and count["finals"] >= 0
-        and count["values"] == min(head["taken"], plan.most_values)
+        and min(head["taken"], plan.most_values) <= count["values"] <= head["taken"]
         and all(count[name] in (0, min(head["taken"], plan.delay)) for name in ("skipped", "times"))
+        and logs["filled"].tolist() == [count[name] for name in _LOGS]
+        and all(
+            count[name] <= (bins if plan.period else 0) for name, bins in zip(_LOGS, LOG_BINS, strict=True)
+        )
     )
 
 
 def _ring(state: State, name: str) -> tuple[Any, Any]:
     """The filled part of a ring, as its older and its newer stretch."""
-    ring, taken = getattr(state, name), int(state.head[0]["taken"])
-    return ring[taken % ring.size : min(taken, ring.size)], ring[: taken % ring.size]
-
-
-_COUNTS_V1 = ("status", "tag", "place", "origin", "index", "time", "detected_index", "detected_time", "kind")
-_RECORD_V1 = np.dtype([(name, "<i8") for name in _COUNTS_V1] + [(name, "<f8") for name in FIGURES])
-
-
-def _upgraded(old: Records) -> Records:
-    new = np.zeros(len(old), RECORD)
-    for name in _COUNTS_V1 + FIGURES:
-        new[name] = old[name]
-    for name in DETAILS:
-        new[name] = np.nan
-    return new
-
-
-def _dtype(section: str, version: int = VERSION) -> np.dtype[Any]:
-    if section in ("alerts", "finals"):
-        return _RECORD_V1 if version == 1 else RECORD.newbyteorder("<")
-    return np.dtype("<f8" if section == "values" else "<i8")
+    if name in _LOGS:
+        j = _LOGS.index(name)
+        ring = np.split(state.bins, LOG_BINS[:1])[j]
+        end, filled = int(state.logs[j]["open"]), int(state.logs[j]["filled"])
+    else:
+        ring, end = getattr(state, name), int(state.head[0]["taken"])
+        filled = min(end, ring.size)
+    newer = end % ring.size if ring.size else 0
+    return ring[ring.size - max(filled - newer, 0) :], ring[max(newer - filled, 0) : newer]

@@ -4,51 +4,89 @@ from __future__ import annotations
 
 import numpy as np
 
-from scan_core.jit import Ints, kernel, leaf
+from scan_core.jit import Ints, Records, kernel, leaf
+from scan_core.views.findings import LEVEL
 from scan_core.vote import SIZES, START, STOP, SUPPORT, tally
+from scan_stream._engine import alerts
 from scan_stream._engine.judge import judge
-from scan_stream._engine.plan import Plan
-from scan_stream._engine.state import (
-    FINAL,
-    MUTED,
-    PROVISIONAL,
-    RECORD,
-    RETRACTED,
-    Records,
-    State,
-    index_at,
-    time_at,
-)
+from scan_stream._engine.plan import Plan, level_alone, runs
+from scan_stream._engine.state import PROVISIONAL, RECORD, State
+from scan_stream._engine.sweep import sweep
 
 
 @kernel
 def revote(
-    plan: Plan, windows: Ints, state: State, fresh: Ints, frontier: int, events: list[Records]
+    plan: Plan, windows: Ints, state: State, fresh: Ints, frontier: int, look: bool, events: list[Records]
 ) -> None:
-    """Vote over what is open. `fresh` are this close's votes; none to come falls at or before `frontier`."""
+    """Vote over what is open. `fresh` are this close's votes; none to come falls at or before `frontier`.
+
+    With `look`, the other views survey the series even if the vote brings nothing new.
+    """
     head = state.head[0]
     votes = state.votes[: head.votes]
     clusters = tally(votes, plan.radius, plan.span)
-    settled, growing = 0, _newest_firm(plan, clusters) if head.taken % plan.recheck == 0 else -1
+    complete = _count_complete(plan, votes, clusters, frontier)
+    done = clusters[complete - 1, STOP] if complete else 0
+    oldest_open = min(frontier, votes[done] // SIZES) if done < votes.size else frontier
+    settled = _settle(plan, windows, state, clusters, complete, events)
+    if not level_alone(plan) and (settled.size or oldest_open >= head.swept + plan.reach):
+        sweep(plan, state, settled, max(oldest_open, 1), head.alerts, True, events)
+        look = False
+    known = head.alerts
+    _raise_alerts(plan, windows, state, clusters, complete, fresh, events)
+    if not level_alone(plan) and (look or head.alerts > known):
+        sweep(plan, state, settled[:0], 0, known, head.taken >= head.next_survey, events)
+    head.votes -= done
+    for i in range(head.votes if done else 0):
+        votes[i] = votes[done + i]
+    swept = head.swept - plan.reach if frontier <= head.taken else frontier
+    alerts.retract_before(state, oldest_open - plan.reach, swept, events)
+
+
+@leaf
+def _count_complete(plan: Plan, votes: Ints, clusters: Ints, frontier: int) -> int:
+    """How many clusters no vote can still reach."""
     for c in range(len(clusters)):
-        members = votes[clusters[c, START] : clusters[c, STOP]]
-        first, last = members[0] // SIZES, members[-1] // SIZES
-        complete = min(last + plan.radius, first + plan.span) <= frontier
-        if complete:
-            settled = clusters[c, STOP]
-        if clusters[c, SUPPORT] < plan.needed:
-            continue
-        if complete or ((c == growing or _gained_a_size(members, fresh)) and _may_alert(state, first, last)):
-            change = judge(plan, windows, state, clusters[c:], last, complete)
-            if change.size and complete:
-                _confirm(plan, state, change, last, events)
+        first, last = votes[clusters[c, START]] // SIZES, votes[clusters[c, STOP] - 1] // SIZES
+        if min(last + plan.radius, first + plan.span) > frontier:
+            return c
+    return len(clusters)
+
+
+@kernel
+def _settle(
+    plan: Plan, windows: Ints, state: State, clusters: Ints, complete: int, events: list[Records]
+) -> Records:
+    """Check the complete clusters for good. Return the changes, unless there is no other view to show them to."""
+    settled, count = np.empty(complete, RECORD), 0
+    for c in range(complete if runs(plan, LEVEL) else 0):
+        last = state.votes[clusters[c, STOP] - 1] // SIZES
+        if clusters[c, SUPPORT] >= plan.needed:
+            change = judge(plan, windows, state, clusters[c:], last, True)
+            if change.size and level_alone(plan):
+                alerts.confirm(plan, state, change, last, events)
             elif change.size:
-                _alert(state, change, events)
-    head.votes -= settled
-    for i in range(head.votes if settled else 0):
-        votes[i] = votes[settled + i]
-    oldest_open = min(frontier, votes[0] // SIZES) if head.votes else frontier
-    _retract_before(state, oldest_open - plan.reach, events)
+                change[0].origin, state.head[0].last_change = last, change[0].place
+                settled[count] = change[0]
+                count += 1
+    return settled[:count]
+
+
+@kernel
+def _raise_alerts(
+    plan: Plan, windows: Ints, state: State, clusters: Ints, first: int, fresh: Ints, events: list[Records]
+) -> None:
+    """Check the open clusters that have news. Other views get their say before an alert is announced."""
+    growing = _newest_firm(plan, clusters) if state.head[0].taken % plan.recheck == 0 else -1
+    for c in range(first, len(clusters) if runs(plan, LEVEL) else 0):
+        members = state.votes[clusters[c, START] : clusters[c, STOP]]
+        news = clusters[c, SUPPORT] >= plan.needed and (c == growing or _gained_a_size(members, fresh))
+        if news and _may_alert(state, members[0] // SIZES, members[-1] // SIZES):
+            change = judge(plan, windows, state, clusters[c:], members[-1] // SIZES, False)
+            if change.size:
+                alerts.hold(state, change)
+                if level_alone(plan):
+                    alerts.emit(state, change, PROVISIONAL, events)
 
 
 @leaf
@@ -78,71 +116,4 @@ def _may_alert(state: State, first: int, last: int) -> bool:
     for alert in state.alerts[: state.head[0].alerts]:
         if first <= alert.origin <= last or first <= alert.place <= last:
             return False
-    return bool(state.head[0].alerts < state.alerts.size)
-
-
-@kernel
-def _emit(state: State, change: Records, status: int, events: list[Records]) -> None:
-    """Announce the first record of `change`, unless it is muted."""
-    if change[0].status != MUTED:
-        event, now = np.empty(1, RECORD), state.head[0].taken - 1
-        event[0] = change[0]
-        r = event[0]
-        r.status, r.detected_index, r.detected_time = status, index_at(state, now), time_at(state, now)
-        events.append(event)
-
-
-@kernel
-def _alert(state: State, change: Records, events: list[Records]) -> None:
-    head = state.head[0]
-    state.alerts[head.alerts] = change[0]
-    head.alerts += 1
-    head.doubt_until = 0
-    _emit(state, change, PROVISIONAL, events)
-
-
-@kernel
-def _confirm(plan: Plan, state: State, change: Records, last: int, events: list[Records]) -> None:
-    """Make a change final, under the id of its alert. One with no alert gets its provisional event now."""
-    r, announced = change[0], False
-    match = _matching_alert(plan, state, r.place, last)
-    if match >= 0:
-        announced = state.alerts[match].status != MUTED
-        r.tag = state.alerts[match].tag
-        if r.status == MUTED:
-            _emit(state, state.alerts[match:], RETRACTED, events)
-        _drop_alert(state, match)
-    if not announced:
-        _emit(state, change, PROVISIONAL, events)
-    _emit(state, change, FINAL, events)
-    state.head[0].last_change = r.place
-
-
-@leaf
-def _matching_alert(plan: Plan, state: State, place: int, last: int) -> int:
-    """The nearest alert that no later cluster has a better claim to, or -1."""
-    match, nearest = -1, 2 * plan.reach + plan.span + 1
-    for i, alert in enumerate(state.alerts[: state.head[0].alerts]):
-        away = abs(alert.place - place)
-        if away < nearest and (alert.origin <= last or away <= plan.radius):
-            match, nearest = i, away
-    return match
-
-
-@leaf
-def _drop_alert(state: State, at: int) -> None:
-    head = state.head[0]
-    head.alerts -= 1
-    for i in range(at, head.alerts):
-        state.alerts[i] = state.alerts[i + 1]
-
-
-@kernel
-def _retract_before(state: State, place: int, events: list[Records]) -> None:
-    i = 0
-    while i < state.head[0].alerts:
-        if state.alerts[i].origin < place:
-            _emit(state, state.alerts[i:], RETRACTED, events)
-            _drop_alert(state, i)
-        else:
-            i += 1
+    return alerts.has_room(state)

@@ -1,0 +1,109 @@
+"""The brief view: plain changes with too few points for a pair of windows.
+
+These are short outages, and a step at the very start of a series.
+"""
+
+from __future__ import annotations
+
+import math
+
+from scan_core.arrays import TIE, mean, mean_gap, variance
+from scan_core.effect import MEAN
+from scan_core.jit import Floats, kernel, leaf
+from scan_core.views.contrasts import median
+from scan_core.views.findings import BRIEF, MOVE, Findings, Stretch, draft, merge
+
+SHORTEST = 4  # points; fewer are a spike
+LONGEST = 32  # from here on the level view is sure
+_FLANK = 32  # points on either side that show the level and its noise
+_OUTAGE_WEIGHT = 0.5  # an outage of 8 standard deviations scores 4
+_INSIDE = 1.0
+_SUDDEN = 4.0  # mean moves; a smaller one is no edge
+_RETURN = 0.25  # the flanks agree to within this share of the height
+_HABIT = 16  # a series with more edges of this size elsewhere has them as its habit
+_OPENING = 64  # points at the start of a series in which a step may get no vote
+_STEP_WEIGHT = 1.0  # a step of 4 standard deviations scores 4
+_FLOOR = 1e-3  # of the height; no noise counts as smaller
+_BLUR = 8
+
+
+@kernel
+def find(stretch: Stretch, findings: Findings) -> None:
+    x = stretch.values
+    at = max(stretch.first, 2 * SHORTEST)
+    while at < x.size - 2 * SHORTEST:
+        at = max(_outage(stretch, findings, at), at + 1) if is_edge(x, at) else at + 1
+    if stretch.before == 0 and stretch.first < _OPENING:
+        _opening_step(stretch, findings)
+
+
+@leaf
+def is_edge(x: Floats, at: int) -> bool:
+    """Whether the move into `at`, over one point or two, dwarfs those just before it."""
+    move, moves = abs(x[at] - x[at - 2]), 0.0
+    for i in range(at - 2 * SHORTEST + 1, at - 1):
+        moves += abs(x[i] - x[i - 1])
+    return bool(move * (2 * SHORTEST - 2) > _SUDDEN * moves * (1 + TIE))
+
+
+@kernel
+def _outage(stretch: Stretch, findings: Findings, start: int) -> int:
+    """Add both ends of the outage that begins at `start` and return its end, or return 0."""
+    x = stretch.values
+    base = mean(x[start - 2 * SHORTEST : start - 1])
+    height, stop = x[start + 1] - base, start
+    while stop < min(start + LONGEST + 1, x.size) and (x[stop] - base) / height > 0.5 + TIE:
+        stop += 1
+    if not SHORTEST <= stop - start <= LONGEST or stop + 2 * SHORTEST > x.size:
+        return 0
+    # One point at each edge may be half way.
+    before, after = x[max(start - _FLANK, 0) : start - 1], x[stop + 1 : stop + _FLANK]
+    height = median(x[start:stop]) - median(before)
+    noise = max(
+        _noise(before), _noise(after), _INSIDE * _noise(x[start + 1 : stop - 1]), _FLOOR * abs(height)
+    )
+    score = _OUTAGE_WEIGHT * abs(height) / noise
+    sudden = abs(x[min(stop + 1, x.size - 1)] - x[stop - 2]) > abs(height) / 2
+    if not (score >= stretch.bar and sudden and abs(median(after) - median(before)) < _RETURN * abs(height)):
+        return 0
+    score = min(score, _OUTAGE_WEIGHT * abs(height) / mean_gap(x[1:], x[:-1]))
+    if score < stretch.bar or _edges(x, abs(height) * (0.5 + TIE)) > _HABIT:
+        return 0
+    middle = (start + stop) // 2
+    draft(findings, BRIEF, MEAN, MOVE, start, _BLUR, score).until = middle
+    merge(findings)
+    draft(findings, BRIEF, MEAN, MOVE, stop, _BLUR, score).since = middle + 1
+    merge(findings)
+    return stop + 2
+
+
+@leaf
+def _noise(x: Floats) -> float:
+    return math.sqrt(variance(x, mean(x)))
+
+
+@leaf
+def _edges(x: Floats, height: float) -> int:
+    """How many moves are this large and stay for two points, as a lone spike's do not."""
+    count, at = 0, 3
+    while at < x.size - 1:
+        rise = min(x[at], x[at + 1]) - max(x[at - 2], x[at - 3])
+        fall = min(x[at - 2], x[at - 3]) - max(x[at], x[at + 1])
+        count += max(rise, fall) > height
+        at += 3 if max(rise, fall) > height else 1
+    return count
+
+
+@kernel
+def _opening_step(stretch: Stretch, findings: Findings) -> None:
+    x = stretch.values[:_OPENING]
+    best, place = 0.0, 0
+    for at in range(max(stretch.first, SHORTEST), x.size - SHORTEST + 1):
+        height = mean(x[at:]) - mean(x[:at])
+        squares = at * _noise(x[:at]) ** 2 + (x.size - at) * _noise(x[at:]) ** 2
+        score = _STEP_WEIGHT * abs(height) / max(math.sqrt(squares / (x.size - 2)), _FLOOR * abs(height))
+        if score > best * (1 + TIE) and (x[at] - x[at - 1]) / height > 0.5 + TIE:
+            best, place = score, at
+    if place and best >= stretch.bar:
+        draft(findings, BRIEF, MEAN, MOVE, place, _BLUR, best)
+        merge(findings)

@@ -1,0 +1,292 @@
+"""The cycle view: a departure from what is usual at that hour, and the switches that a schedule foretold."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from scan_core import effect
+from scan_core.arrays import TIE, mean, variance
+from scan_core.jit import Floats, Ints, Records, kernel, leaf
+from scan_core.views.contrasts import (
+    beats_line,
+    median,
+    new_sample,
+    quantile,
+    scattered,
+    sorted_quantile,
+    width,
+)
+from scan_core.views.findings import (
+    BRIEF,
+    CYCLE,
+    DROPPED,
+    LEVEL,
+    PAST,
+    STEP,
+    UNKNOWN,
+    Findings,
+    Stretch,
+    draft,
+    listed,
+    merge,
+    regime,
+    sides,
+)
+from scan_core.views.learning import SLOW_CYCLE
+
+_SHORTEST = 4  # points; a shorter departure is a spike
+_LARGEST = 256  # points a side
+_BUSY_DAY, _SLOW_DAY = 288.0, 24.0
+_BY_DAY = 0.12
+_WEIGHT = 0.75  # a contrast of about 6 times the usual one scores 4
+_HISTORY = 8  # a scale needs this many times its length in foretold points to learn what is usual
+_BODY, _BODY_NORMAL = 0.75, 1.1503  # a quantile of the contrasts, and that of |N(0, 1)|
+_TAIL, _TAIL_NORMAL = 0.95, 1.96  # the same further out, since real days differ in heavy-tailed ways
+_TAIL_HISTORY = 48  # lengths; with fewer, one change would fill the tail by itself
+_LEAST_GAIN, _MOST_GAIN = 0.5, 3.0  # a cycle may shrink or grow this much and still be the same one
+_REPEATS = 2  # a departure that came on this many turns in a row before is the new routine
+_OWN = 1 / 3  # a change that the cycle explains less of than this is none of its doing
+_FORETOLD = 0.35  # a routine switch is as high as expected, to within this share
+_ABRUPT = 0.4  # and has this share of its height within a few points
+_SLIP = 0.25  # of a turn; a cycle that keeps its own time may slip, which leaves departures shorter than this
+_SWITCH_SIDE = 64
+_RELEARNT = 4  # turns after a slip, until the cycle foretells the new phase
+_STEADIER = 0.8
+_QUIETEST = 0.5
+_SCREEN = 0.8
+_FLOOR = 1e-3
+_LASTING = 0.6
+_LINE = 1.0
+
+
+class _Trusted(NamedTuple):
+    """The points that the cycle foretells. Its sums are running ones, and weighted."""
+
+    places: Ints
+    before: Ints  # for each place of the stretch, how many of them come before it
+    values: Floats  # their residuals
+    weights: Floats
+    residuals: Floats
+    expected: Floats
+
+
+@kernel
+def find(stretch: Stretch, findings: Findings) -> None:
+    if stretch.period == 0:
+        return
+    trusted = _trusted(stretch)
+    n, usual = trusted.places.size, 0.0
+    least = 0 if stretch.punctual else min(_SLIP * stretch.period, _LARGEST)
+    for scale in _scales(stretch, n):
+        usual = max(_usual(trusted, scale), _STEADIER * usual, _QUIETEST)
+        enough = usual / _weight(stretch)
+        first = max(trusted.before[stretch.first], scale, _SHORTEST) if scale >= least else n
+        for at in range(first, n - _SHORTEST + 1, max(scale // 4, 1)):
+            z = _z(trusted, trusted.residuals, at - scale, at, min(at + scale, n))
+            if abs(z) >= _SCREEN * stretch.bar * enough:
+                _examine(stretch, findings, trusted, at, scale, enough)
+
+
+@kernel
+def _scales(stretch: Stretch, trusted: int) -> Ints:
+    """Powers of two, but a whole turn in place of the nearest: over that, a cycle's own errors cancel."""
+    turn = stretch.turn * trusted / (stretch.weights.size - _count_unknown(stretch.weights))
+    scales, count, scale = np.empty(16, np.int64), 0, 2
+    while scale <= min(_LARGEST, stretch.side, trusted // _HISTORY):
+        scales[count] = int(turn + 0.5) if scale / 1.42 < turn < scale * 1.42 else scale
+        count, scale = count + 1, 2 * scale
+    return scales[:count]
+
+
+@leaf
+def _count_unknown(weights: Floats) -> int:
+    count = 0
+    for weight in weights:
+        count += weight == UNKNOWN
+    return count
+
+
+@leaf
+def _weight(stretch: Stretch) -> float:
+    """People feel false alarms by the day, so fewer points a day, and so fewer tries, need less evidence."""
+    daily = stretch.turn if stretch.daily else _BUSY_DAY
+    return _WEIGHT * (_BUSY_DAY / min(max(daily, _SLOW_DAY), _BUSY_DAY)) ** _BY_DAY
+
+
+@kernel
+def _trusted(stretch: Stretch) -> _Trusted:
+    x, n = stretch.residuals, stretch.values.size
+    places, before, values = np.empty(n, np.int64), np.empty(n + 1, np.int64), np.empty(n)
+    weights, residuals, expected = np.zeros(n + 1), np.zeros(n + 1), np.zeros(n + 1)
+    origin, moves, count = median(x), new_sample(64), 0
+    for i in range(64):
+        moves[i] = abs(x[scattered(i, n - 1) + 1] - x[scattered(i, n - 1)])
+    unit = max(quantile(moves, 64, 0.7), _FLOOR * width(stretch.expected), 1e-300)
+    for i, weight in enumerate(stretch.weights):
+        before[i] = count
+        if weight > 0:
+            places[count], values[count] = i, x[i]
+            weights[count + 1] = weights[count] + weight
+            residuals[count + 1] = residuals[count] + weight * min(max((x[i] - origin) / unit, -1e6), 1e6)
+            expected[count + 1] = expected[count] + weight * stretch.expected[i] / unit
+            count += 1
+    before[n] = count
+    return _Trusted(places[:count], before, values[:count], weights, residuals, expected)
+
+
+@leaf
+def _z(trusted: _Trusted, of: Floats, start: int, split: int, stop: int) -> float:
+    """The difference of two weighted means, over what it would be in white noise."""
+    before, after = (
+        trusted.weights[split] - trusted.weights[start],
+        trusted.weights[stop] - trusted.weights[split],
+    )
+    if min(before, after) < 1e-6:
+        return 0.0
+    rise = (of[stop] - of[split]) / after - (of[split] - of[start]) / before
+    return float(rise * math.sqrt(before * after / (before + after)))
+
+
+@kernel
+def _usual(trusted: _Trusted, scale: int) -> float:
+    room = trusted.places.size - 2 * scale
+    count = min(4 * room // scale, 256)
+    sample = new_sample(count)
+    for i in range(count):
+        at = scale + i * room // count
+        sample[i] = abs(_z(trusted, trusted.residuals, at - scale, at, at + scale))
+    usual = quantile(sample, count, _BODY) / _BODY_NORMAL
+    if room >= _TAIL_HISTORY * scale:
+        return max(usual, sorted_quantile(sample, count, _TAIL) / _TAIL_NORMAL)
+    return usual
+
+
+@kernel
+def _examine(
+    stretch: Stretch, findings: Findings, trusted: _Trusted, at: int, scale: int, usual: float
+) -> None:
+    low, high = regime(findings, trusted.places[at], 0, stretch.values.size, 0.0)
+    low, high = trusted.before[low], trusted.before[high]
+    start, stop = max(low, at - scale), min(high, at + scale)
+    split, z = 0, 0.0
+    for k in range(start + 1, stop):
+        found = _z(trusted, trusted.residuals, start, k, stop)
+        if abs(found) > abs(z) * (1 + 100 * TIE):
+            split, z = k, found
+    if abs(split - at) > scale // 4 or min(split - low, high - split) < _SHORTEST:
+        return
+    if not stretch.punctual and trusted.places[stop - 1] - trusted.places[start] >= stop - start:
+        return  # a switch that keeps its own time is for the duty view to judge
+    regrown = z - (_gain(stretch, trusted.places[split]) - 1) * _z(
+        trusted, trusted.expected, start, split, stop
+    )
+    score = min(abs(z), abs(regrown)) / usual
+    if score < stretch.bar or z * regrown <= 0 or _repeats(stretch, trusted, start, split, stop, z):
+        return
+    rise = mean(trusted.values[split:stop]) - mean(trusted.values[start:split])
+    reach = max(scale, _SHORTEST + 1)
+    before = trusted.values[max(split - reach, low) : split]
+    departure = median(trusted.values[split : min(split + reach, high)]) - median(before)
+    # A spike moves the mean alone, and a slope has no place.
+    lasting = departure / rise > _LASTING and departure * z > 0
+    if (
+        lasting
+        and beats_line(trusted.values[start:stop], split - start, _LINE)
+        and trusted.places[split] >= stretch.first
+    ):
+        since, until = trusted.places[split - 1] + 1, trusted.places[split]
+        place = max(_due(stretch, since, until, median(before), departure), stretch.first)
+        f = draft(findings, CYCLE, effect.MEAN, STEP, place, 0, score)
+        f.since, f.until, f.departure = since - reach // 2, until + reach // 2, departure
+        if _slipped(stretch, place, departure):
+            f.kind, f.until, f.departure = effect.RHYTHM, place + int(_RELEARNT * stretch.period), np.nan
+        merge(findings)
+
+
+@leaf
+def _slipped(stretch: Stretch, place: int, departure: float) -> bool:
+    """Whether a fast cycle has lost its step or changed its shape, and kept its level over a whole turn."""
+    x, turn = stretch.values, int(stretch.period + 0.5)
+    if stretch.daily or stretch.period > SLOW_CYCLE or not turn <= place <= x.size - turn:
+        return False
+    return (mean(x[place : place + turn]) - mean(x[place - turn : place])) / departure < 0.5
+
+
+@leaf
+def _due(stretch: Stretch, since: int, until: int, level: float, departure: float) -> int:
+    """Where, among the points in doubt beside a switch, the departure begins."""
+    place, total, lowest = since, 0.0, 0.0
+    for at in range(since, until):
+        total += (stretch.values[at] - stretch.expected[at] - level) / departure - 0.5
+        if total < lowest - TIE:
+            place, lowest = at + 1, total
+    return place
+
+
+@leaf
+def _earlier(stretch: Stretch, place: int, turns: int) -> int:
+    """The place that many turns before, or 0."""
+    position, low, high = stretch.positions[place] - turns * stretch.turn - 0.25, 0, place
+    while low < high:
+        middle = (low + high) // 2
+        low, high = (middle + 1, high) if stretch.positions[middle] < position else (low, middle)
+    return low
+
+
+@leaf
+def _gain(stretch: Stretch, place: int) -> float:
+    """How much stronger than expected the cycle was in the turn before `place`."""
+    start = min(_earlier(stretch, place, 1), place - 1)
+    x, expected = stretch.values[start:place], stretch.expected[start:place]
+    level, usual, shared = mean(x), mean(expected), 0.0
+    for i in range(x.size):
+        shared += (x[i] - level) * (expected[i] - usual) / x.size
+    own = variance(expected, usual)
+    shown = start > 0 and own > 0.1 * variance(stretch.expected, 0.0)
+    return min(max(shared / own, _LEAST_GAIN), _MOST_GAIN) if shown else 1.0
+
+
+@leaf
+def _repeats(stretch: Stretch, trusted: _Trusted, start: int, split: int, stop: int, z: float) -> bool:
+    for turns in range(1, _REPEATS + 1):
+        shift = split - trusted.before[_earlier(stretch, trusted.places[split], turns)]
+        if (
+            shift > start
+            or _z(trusted, trusted.residuals, start - shift, split - shift, stop - shift) / z < 0.5
+        ):
+            return False
+    return True
+
+
+@kernel
+def review(stretch: Stretch, findings: Findings) -> None:
+    """Mark the changes that the cycle foretold as routine, and drop those that were only its rise and fall."""
+    if stretch.period == 0:
+        return
+    for f in listed(findings):
+        if f.found_by in (LEVEL, BRIEF) and f.standing < PAST and stretch.weights[f.place] != UNKNOWN:
+            reach = max(_SWITCH_SIDE, min(int(stretch.period / 16), stretch.side))
+            start, stop = sides(
+                findings, f.place, max(f.place - reach, 0), min(f.place + reach, stretch.values.size)
+            )
+            _review(stretch, f, start, stop)
+
+
+@leaf
+def _review(stretch: Stretch, f: Records, start: int, stop: int) -> None:
+    x, expected, at = stretch.values, stretch.expected, f.place
+    rise = mean(x[at:stop]) - mean(x[start:at])
+    foretold = mean(expected[at:stop]) - mean(expected[start:at])
+    near = min(_SHORTEST, at - start, stop - at)
+    abrupt = (mean(x[at : at + near]) - mean(x[at - near : at])) / rise > _ABRUPT
+    if abrupt and abs(rise - foretold) < _FORETOLD * abs(foretold):
+        f.routine = True
+    elif abrupt and not stretch.punctual:
+        return
+    elif f.kind != effect.MEAN or foretold / rise > _OWN:
+        f.standing = DROPPED
+    else:
+        f.departure = rise - foretold

@@ -1,0 +1,136 @@
+"""Choose a series' cycle: the period whose earlier turns best foretell the later ones, if any does."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from scan_core.jit import Floats, kernel, leaf
+from scan_core.sorting import sorted_copy
+from scan_core.views.contrasts import new_sample, quantile, scattered
+from scan_core.views.grid import CYCLES, FEWEST, Grid, bridged, foretell, level_free
+from scan_core.views.period import SHORTEST, find_period
+
+DAY, WEEK = 86_400.0, 7 * 86_400.0
+SLOW_CYCLE = 200.0  # points; a faster cycle is a rhythm too, and a slower one only gets in the way of one
+Grids = tuple[Grid, Grid, Grid]  # of the latest points, and of two logs that reach further back
+
+_FOUND_ERROR = 0.4  # the share of the variance that a period found by search may leave unexplained,
+_KEPT_ERROR = 0.6  # that of the period in use, lest it come and go,
+_CALENDAR_ERROR = 0.85  # and that of a day or a week, which were not picked for their luck
+_PUNCTUAL_ERROR = (
+    0.06  # a cycle that is foretold this well keeps to a clock, though the series may not show one
+)
+_BETTER = 0.75  # a longer period must leave less than this share of what a shorter one leaves
+_FEW_TURNS = 1.0  # the limits are raised to the power of 1 + this over the turns that were foretold
+_CALENDAR = 0.015  # a period within this share of a day or a week is one
+_GAIN = 0.02  # and explain this much more of the variance
+_RESOLVED = 8  # bins; a grid blurs a shorter period, and may show it as a false, longer one
+_ALIAS = 0.5  # which has less than this share of its variance
+_ALIAS_OF_DAY = 0.05  # a day or a week is seldom false
+_PARTS = 48.0
+_POW = 1.5
+_KEPT_SHARE = 0.25
+_NEARER = 0.95
+_PIECES = 7  # the error is the median over this many turns, so that a few odd ones do not count
+_SHORTEST_PIECE, _PIECE_SAMPLE = 128, 256
+
+
+@kernel
+def choose_period(grids: Grids, current: float, calendar: bool) -> tuple[float, bool]:
+    """On the grids' clock, or 0; and whether it is punctual. `calendar` says that the clock is in seconds."""
+    tried = np.zeros(6)
+    for g in range(3):
+        grid = grids[g]
+        if grid.means.size > 2 * SHORTEST:
+            found = grid.width * find_period(bridged(grid.means, grid.means.size), int(grid.longest))
+            near = calendar and min(abs(found / DAY - 1), abs(found / WEEK - 1)) < _CALENDAR
+            tried[g] = 0.0 if near or (g > 0 and grid_for(grids, found) != g) else found
+    tried[3], tried[4], tried[5] = DAY * calendar, WEEK * calendar, current
+    best, best_size, punctual, last = 0.0, 0.0, False, 0.0
+    for period in sorted_copy(tried):
+        grid = grids[grid_for(grids, period)]
+        if period == last or period < SHORTEST * grid.width or not _recurs(grid, period):
+            continue
+        last, dated = period, calendar and period in (DAY, WEEK)
+        limit = _CALENDAR_ERROR if dated else _KEPT_ERROR if period == current else _FOUND_ERROR
+        share = _KEPT_SHARE if period == current and not best else 0.5
+        error, size, turns = _error(grid, period, period, share)
+        if turns <= (FEWEST if best and not dated else 0) or error >= limit ** (1 + _FEW_TURNS / turns):
+            continue
+        if best < _RESOLVED * grid.width and best <= _BETTER * period:
+            better = size > best_size * (_ALIAS_OF_DAY if dated else _ALIAS)
+        else:
+            rival = _error(grid, best, period, share)[0]
+            better = error < (rival if best > _BETTER * period else min(_BETTER * rival, rival - _GAIN))
+        if better:
+            best, best_size, punctual = period, size, dated or error < _PUNCTUAL_ERROR
+    return best, punctual
+
+
+@leaf
+def _recurs(grid: Grid, period: float) -> bool:
+    """A quick look, which noise seldom passes: is the series nearer to itself a turn ago than in between?"""
+    x, lag = grid.means, int(period / grid.width + 0.5)
+    turn = between = 0.0
+    for i in range(_PIECE_SAMPLE if x.size > FEWEST * lag else 0):
+        at = lag + scattered(i, x.size - lag)
+        whole, part = abs(x[at] - x[at - lag]), abs(x[at] - x[at - 1 - i * 37 % lag])
+        if whole + part >= 0:  # neither is a gap
+            turn, between = turn + whole, between + part
+    return turn < _NEARER * between
+
+
+@leaf
+def grid_for(grids: Grids, period: float) -> int:
+    """The finest grid that has room for enough turns, or else the longest."""
+    best, longest = -1, 0
+    for g in range(3):
+        room = grids[g].longest * grids[g].width
+        longest = g if room > grids[longest].longest * grids[longest].width else longest
+        if period <= room and (best < 0 or grids[g].width < grids[best].width):
+            best = g
+    return longest if best < 0 else best
+
+
+@kernel
+def _error(grid: Grid, period: float, against: float, share: float) -> tuple[float, float, float]:
+    """The share of the variance within a turn of `against` that `period` fails to foretell.
+
+    Also that variance, and how many turns there were to foretell.
+    """
+    bins, outer = period / grid.width, against / grid.width
+    first = math.ceil(FEWEST * outer)
+    room = grid.means.size - first
+    if room < outer / 2:
+        return 1.0, 0.0, 0.0
+    free = level_free(grid.means, outer)
+    source = free if period == against else level_free(grid.means, bins)
+    length = min(max(int(outer), _SHORTEST_PIECE), room)
+    pieces, count = min(room // length, _PIECES), 0
+    shares, sizes = new_sample(pieces), new_sample(pieces)
+    for j in range(pieces):
+        stop = grid.means.size - j * room // pieces
+        shares[count], sizes[count] = _piece_error(free, source, bins, stop - length, stop)
+        count += sizes[count] > 0
+    return quantile(shares, count, share), quantile(sizes, count, 0.5), count / pieces * room / outer
+
+
+@kernel
+def _piece_error(free: Floats, source: Floats, bins: float, start: int, stop: int) -> tuple[float, float]:
+    """On the means of parts of a turn, and by absolute errors, so that noise and spikes hide no cycle."""
+    found, part = np.empty(CYCLES), max(int(bins / _PARTS), 1)
+    unexplained, whole, count = 0.0, 0.0, 0
+    for first in range(start, stop - part + 1, part):
+        error, size, known = 0.0, 0.0, 0
+        for at in range(first, first + part):
+            off = free[at] - foretell(source, at, bins, found)[0]
+            if off == off:
+                error, size, known = error + off, size + free[at], known + 1
+        unexplained, whole, count = (
+            unexplained + abs(error) ** _POW,
+            whole + abs(size) ** _POW,
+            count + (known > 0),
+        )
+    return (unexplained / whole) ** (2 / _POW), (whole / count) ** (2 / _POW) / part**2

@@ -1,0 +1,107 @@
+"""The rate view: rare events, such as errors or spikes, that come more or less often than they did."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from scan_core.arrays import TIE
+from scan_core.effect import MEAN
+from scan_core.jit import Floats, Ints, inline, kernel, leaf
+from scan_core.views.contrasts import quantiles
+from scan_core.views.findings import RATE, TEXTURE, Findings, Stretch, draft, merge, regime
+
+_BULK = 0.1  # the bulk of the values lies between this quantile and its mirror
+_FAR = 2.0  # widths of the bulk; an event lies this far outside it, which is 6.4 deviations of normal noise
+_WEIGHT = 0.75  # on the root of the likelihood ratio, for the many places that are tried
+_FEWEST = 8  # events on the busier side
+_BLUR_EVENTS = 4  # the place is uncertain by about this many gaps of the busier side
+_SCALES = 3  # the longest sides are four times `side`, and each next scale a quarter of the last
+
+
+@kernel
+def find(stretch: Stretch, findings: Findings) -> None:
+    events = _events(stretch.values)
+    while events.size >= _FEWEST and _add_best(stretch, findings, events):
+        pass
+
+
+@kernel
+def _events(x: Floats) -> Ints:
+    """Where each excursion from the bulk begins."""
+    low, high = quantiles(x, 256, _BULK, 1 - _BULK)
+    margin = _FAR * (high - low) * (1 + TIE)
+    events, count, was_out = np.empty(x.size // 2 + 1, np.int64), 0, True
+    for i in range(x.size):
+        out = x[i] > high + margin or x[i] < low - margin
+        if out and not was_out:
+            events[count] = i
+            count += 1
+        was_out = out
+    return events[:count]
+
+
+@kernel
+def _add_best(stretch: Stretch, findings: Findings, events: Ints) -> bool:
+    n, best, place, blur, support = stretch.values.size, 0.0, 0, 0, 0
+    for scale in range(_SCALES):
+        reach, ratio, chosen = 4 * stretch.side >> 2 * scale, 0.0, (0, 0, 0)
+        for i in range(2 * events.size):  # a busy spell begins with an event, or ends just after one
+            at = events[i // 2] + i % 2
+            if at >= stretch.first:
+                start, stop = regime(findings, at, max(at - reach, 0), min(at + reach, n), 0.0)
+                found = _likelihood_ratio(events, start, at, stop)
+                if found > ratio * (1 + TIE):
+                    ratio, chosen = found, (start, at, stop)
+        if ratio > 0:
+            start, at, stop = chosen
+            before, after = _between(events, start, at), _between(events, at, stop)
+            bursts = _burstiness(before, start, at, after, stop)
+            score = _WEIGHT * math.sqrt(ratio / bursts)
+            support += score >= stretch.bar
+            if score > best * (1 + TIE):
+                busiest = max(before.size / (at - start), after.size / (stop - at))
+                best, place, blur = score, at, int(_BLUR_EVENTS / busiest)
+    if best == 0 or best < stretch.bar:
+        return False
+    draft(findings, RATE, MEAN, TEXTURE, place, blur, best).support = support / _SCALES
+    return merge(findings) and findings.count[0] < findings.items.size - 1
+
+
+@inline
+def _between(events: Ints, start: int, stop: int) -> Ints:
+    return events[_count_before(events, start) : _count_before(events, stop)]
+
+
+@leaf
+def _count_before(events: Ints, place: int) -> int:
+    low, high = 0, events.size
+    while low < high:
+        middle = (low + high) // 2
+        low, high = (middle + 1, high) if events[middle] < place else (low, middle)
+    return low
+
+
+@leaf
+def _likelihood_ratio(events: Ints, start: int, split: int, stop: int) -> float:
+    """Twice the log of it, for two Poisson rates against one."""
+    before, after = _between(events, start, split).size, _between(events, split, stop).size
+    if max(before, after) < _FEWEST or split <= start or stop <= split:
+        return 0.0
+    rate, ratio = (before + after) / (stop - start), 0.0
+    for count, length in ((before, split - start), (after, stop - split)):
+        ratio += 2 * count * math.log(count / (rate * length)) if count else 0.0
+    return ratio
+
+
+@leaf
+def _burstiness(before: Ints, start: int, split: int, after: Ints, stop: int) -> float:
+    """The squared coefficient of variation of the gaps: 1 for events that come independently."""
+    squares = 0.0
+    for events, begin, end in ((before, start, split), (after, split, stop)):
+        usual, last = (end - begin) / (events.size + 1), begin
+        for event in events:
+            squares, last = squares + ((event - last) / usual - 1) ** 2, event
+        squares += ((end - last) / usual - 1) ** 2
+    return max(squares / (before.size + after.size), 1.0)

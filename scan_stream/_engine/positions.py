@@ -1,0 +1,49 @@
+"""Where each point lies on the clock that a cycle follows: local seconds, or the times' own numbers."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from scan_connectors.durations import PER_SECOND
+from scan_core.jit import Floats, Ints
+from scan_stream._engine.clock import Clock
+from scan_stream._engine.plan import Plan, follows_cycle
+from scan_stream._engine.state import NO_TIME
+from scan_stream._settings import Settings, period_seconds
+
+_BY_POINTS = np.empty(0)
+
+
+def on_clock(plan: Plan, clock: Clock | None) -> Plan:
+    if clock is None or not clock.is_calendar:
+        return plan._replace(calendar=False, tick=1)
+    return plan._replace(calendar=True, tick=PER_SECOND["ns"] // PER_SECOND[clock.unit])
+
+
+def require_times(settings: Settings, clock: Clock | None) -> None:
+    """A series may lack some of its times, but not all, if its period is a duration."""
+    if clock is None and period_seconds(settings) and follows_cycle(settings):
+        raise ValueError(
+            f"period={settings.period!r} is a duration, but the series has no times. "
+            "Give the times, or the period as a number of points."
+        )
+
+
+def positions_of(words: Ints, clock: Clock | None, settings: Settings) -> Floats:
+    """NaN where there is no time. Empty if the cycle is to be counted in points."""
+    if clock is None or not words.size or not follows_cycle(settings) or isinstance(settings.period, float):
+        return _BY_POINTS
+    if clock.is_calendar:
+        positions = _local(words, clock, settings.timezone or clock.zone) / PER_SECOND[clock.unit]
+    else:
+        positions = words.view(clock.unit).astype(np.float64)
+    positions[words == NO_TIME] = np.nan
+    return positions
+
+
+def _local(words: Ints, clock: Clock, zone: str | None) -> Ints:
+    if zone in (None, "UTC", "+00:00"):
+        return words
+    import pyarrow.compute as pc
+
+    return Clock(clock.unit).encode(pc.local_timestamp(Clock(clock.unit, zone).decode(words)))

@@ -1,0 +1,204 @@
+"""Show the latest points to the views, with the changes already known, and collect what they find."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from scan_core.arrays import mean, mean_gap
+from scan_core.jit import Floats, Records, kernel, leaf
+from scan_core.views import brief, cycle, duty, rate, rhythm, stuck, trend
+from scan_core.views.findings import (
+    ALERTED,
+    BRIEF,
+    DROPPED,
+    DUTY,
+    LEVEL,
+    PAST,
+    RATE,
+    RHYTHM,
+    SETTLED,
+    STUCK,
+    TREND,
+    Findings,
+    Stretch,
+    draft,
+    keep,
+    listed,
+    no_findings,
+    overlap,
+)
+from scan_core.views.learning import DAY
+from scan_core.views.profile import take_out
+from scan_stream._engine import cycle_log
+from scan_stream._engine.plan import Plan, runs
+from scan_stream._engine.state import State, unroll
+
+_ROOM = 256  # for new findings; no view comes near it
+_SOONEST = 32  # points between two thorough surveys at the start of a series; later, a quarter of `side`
+_LATEST = 64  # points in which a quick look seeks a hold or an edge
+_EDGE = 5.0  # mean moves
+_ODD = 1.5  # mean moves, between the level of the last quarter of those points and that of the rest
+
+
+@kernel
+def survey(
+    plan: Plan, state: State, settled: Records, thorough: bool, ended: bool
+) -> tuple[Stretch, Findings]:
+    """The findings begin with one for each of `settled`, and then one for each alert.
+
+    Only a `thorough` survey runs the slow views. Otherwise their alerts stand for them.
+    """
+    stretch = latest_stretch(plan, state, ended)
+    findings = _known(state, stretch.before, settled, thorough)
+    if runs(plan, STUCK):
+        stuck.find(stretch, findings)
+    if runs(plan, BRIEF):
+        brief.find(stretch, findings)
+    cycle.review(stretch, findings)
+    if runs(plan, DUTY):
+        duty.find(stretch, findings)
+    cycle.find(stretch, findings)
+    known = findings.count[0]
+    if thorough and runs(plan, TREND):
+        trend.find(stretch, findings)
+    if findings.count[0] > known and runs(plan, DUTY):  # a tank's refills are steps that its slope hid
+        duty.find(stretch, findings)
+    if thorough and runs(plan, RATE):
+        rate.find(stretch, findings)
+    if thorough and runs(plan, RHYTHM):
+        rhythm.find(stretch, findings)
+    if thorough:
+        head = state.head[0]
+        head.next_survey = head.taken + min(max(head.taken // 4, _SOONEST), plan.side // 4)
+    return stretch, findings
+
+
+@kernel
+def latest_stretch(plan: Plan, state: State, ended: bool) -> Stretch:
+    head = state.head[0]
+    start = max(min(head.taken - plan.context, head.swept - plan.side), head.taken - state.values.size, 0)
+    values = np.empty(head.taken - start)
+    unroll(state.values, start, values)
+    last = state.past[head.past - 1].place if head.past else 0
+    first = max(head.swept - plan.reach, last + 1, head.since, start + 1) - start
+    residuals, expected, weights, positions, period, turn, daily, punctual = _cycle(
+        plan, state, values, start
+    )
+    return Stretch(
+        values,
+        residuals,
+        expected,
+        weights,
+        positions,
+        period,
+        turn,
+        daily,
+        punctual,
+        first,
+        start,
+        ended,
+        plan.side,
+        plan.min_score,
+    )
+
+
+@kernel
+def _cycle(
+    plan: Plan, state: State, values: Floats, start: int
+) -> tuple[Floats, Floats, Floats, Floats, float, float, bool, bool]:
+    """The fields of a `Stretch` that tell of its cycle."""
+    head, nothing = state.head[0], np.empty(0)
+    if state.gaps.size and (head.period > 0 or head.taken >= head.next_learning):
+        positions = cycle_log.positions_of(state, start)
+        grid = cycle_log.follow(plan, state, values, positions)
+        if head.period > 0 and grid.means.size * grid.width > head.period:
+            turn = cycle_log.turn_of(plan, state)
+            residuals, expected, weights = take_out(values, positions, grid, head.period, turn)
+            for i in range(positions.size):
+                positions[i] = (positions[i] - head.position) / head.spacing
+            daily = plan.calendar and turn == DAY
+            return (
+                residuals,
+                expected,
+                weights,
+                positions,
+                head.period / head.spacing,
+                turn / head.spacing,
+                daily,
+                head.punctual != 0,
+            )
+    return values, nothing, nothing, nothing, 0.0, 0.0, False, False
+
+
+@kernel
+def _known(state: State, base: int, settled: Records, thorough: bool) -> Findings:
+    head = state.head[0]
+    findings = no_findings(settled.size + head.alerts + head.past + _ROOM)
+    for change in settled:
+        _recall(findings, change, base, SETTLED)
+    for alert in state.alerts[: head.alerts]:
+        stands = alert.found_by == LEVEL or (not thorough and alert.found_by in (TREND, RATE, RHYTHM))
+        for change in settled:
+            stands &= (
+                abs(alert.place - change.place) > change.lag
+                and not change.place - change.lead <= alert.origin <= change.origin
+            )
+        _recall(findings, alert, base, ALERTED if stands and alert.place > base else DROPPED)
+    known = findings.count[0]
+    for change in state.past[: head.past]:
+        f = draft(findings, change.found_by, change.kind, change.rank, change.place - base, 0, change.score)
+        f.since, f.until = f.place - change.lead, f.place + change.lag
+        f.standing, f.routine, f.height = PAST, change.routine, change.height
+        keep(findings)
+        for later in listed(findings)[:known]:
+            if f.found_by != LEVEL and not f.routine and overlap(f, later):
+                later.standing = DROPPED
+    return findings
+
+
+@leaf
+def _recall(findings: Findings, change: Records, base: int, standing: int) -> None:
+    f = draft(findings, change.found_by, change.kind, change.rank, change.place - base, 0, change.score)
+    f.since, f.until = f.place - change.lead, f.place + change.lag
+    f.standing, f.routine = standing, change.routine
+    keep(findings)
+
+
+@kernel
+def worth_a_look(plan: Plan, state: State, count: int) -> bool:
+    """Whether the last `count` points may have shown a stuck sensor or an outage. If not, those can wait."""
+    if state.head[0].taken < _LATEST:
+        return False
+    x, held = np.empty(_LATEST), 1
+    unroll(state.values, state.head[0].taken - _LATEST, x)
+    edge, newest = _EDGE * mean_gap(x[1:], x[:-1]), _LATEST - min(count, _LATEST // 2)
+    for i in range(1, _LATEST):
+        moved = x[i] != x[i - 1]
+        if (
+            i >= newest
+            and runs(plan, STUCK)
+            and (held >= stuck.SHORTEST if moved else held + 1 in (16, 32, 48))
+        ):
+            return True
+        if newest <= i + 2 * brief.SHORTEST < _LATEST and runs(plan, BRIEF) and abs(x[i] - x[i - 2]) > edge:
+            return True
+        held = 1 if moved else held + 1
+    return _unlike_last_turn(plan, state, x)
+
+
+@kernel
+def _unlike_last_turn(plan: Plan, state: State, x: Floats) -> bool:
+    head = state.head[0]
+    if head.period == 0:
+        return False
+    held = min(head.taken, plan.context)
+    lag = int(head.period / head.spacing + 0.5)
+    lag = lag if lag + x.size <= held else int(cycle_log.turn_of(plan, state) / head.spacing + 0.5)
+    if not 0 < lag <= held - x.size:
+        return False
+    news = np.empty(x.size)
+    unroll(state.values, head.taken - lag - x.size, news)
+    for i in range(x.size):
+        news[i] -= x[i]
+    split = 3 * x.size // 4
+    return abs(mean(news[split:]) - mean(news[:split])) > _ODD * mean_gap(news[1:], news[:-1])
