@@ -24,6 +24,7 @@ _TYPES = {
     "long": pa.int64(),
     "double": pa.float64(),
     "string": pa.string(),
+    "boolean": pa.bool_(),
 }
 
 

@@ -131,6 +131,11 @@ class Sink(ABC):
     def takes_windows(self) -> bool:
         return type(self).write_windows is not Sink.write_windows
 
+    @property
+    def routine_left_out(self) -> int:
+        """How many routine switches were not passed on. Only a sink that people read leaves any out."""
+        return 0
+
     @abstractmethod
     def commit(self) -> Position | None:
         """Make all that was written durable. The source's position is stored only after this returns."""

@@ -39,3 +39,4 @@ class Options:
 
     # File and stdout sinks.
     to_format: str | None = None  # table, jsonl, csv, line-protocol or parquet
+    routine: str | None = None  # the table shows routine switches only if this is "report"

@@ -14,9 +14,9 @@ from typing import Any
 import pyarrow as pa
 
 from scan_connectors.errors import DataError
+from scan_connectors.event_versions import FORMAT_VERSION
 
 MEASUREMENT = "scan_changes"
-FORMAT_VERSION = 1
 _TAGS = ("id", "series", "status")  # sorted, as InfluxDB prefers
 _CONTROLS = str.maketrans({"\n": "\\n", "\r": "\\r", "\t": "\\t", "\f": "\\f"})
 
@@ -58,6 +58,8 @@ def _field(value: object) -> str | None:
     """A field's spelling, or None for null, NaN and infinity, which have none."""
     if isinstance(value, str):
         return '"' + value.replace("\\", "\\\\").replace('"', '\\"').translate(_CONTROLS) + '"'
+    if isinstance(value, bool):
+        return "true" if value else "false"
     if isinstance(value, int):
         return f"{value}i"
     return repr(value) if isinstance(value, float) and math.isfinite(value) else None

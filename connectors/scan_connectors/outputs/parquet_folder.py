@@ -11,6 +11,7 @@ import pyarrow as pa
 
 from scan_connectors.contract import Position
 from scan_connectors.errors import UsageError
+from scan_connectors.outputs.folder_upgrade import upgrade_parts
 from scan_connectors.outputs.journal import InUseError, hidden_beside
 from scan_connectors.outputs.spool import Spool, describe, first_rows, write_parquet
 from scan_connectors.outputs.writer import Mode, cannot_resume
@@ -29,6 +30,7 @@ class ParquetFolder:
                 "Choose another --to."
             )
         folder.mkdir(parents=True, exist_ok=True)
+        upgrade_parts(folder)
         self._folder, self._mode = folder, mode
         self._run: str = position["run"] if position else _new_run_name()
         self._first_row_at = time.monotonic()

@@ -9,6 +9,7 @@ import pyarrow as pa
 
 from scan_connectors.contract import APPEND, Position, Sink
 from scan_connectors.errors import DataError, UsageError
+from scan_connectors.event_versions import FORMAT_VERSION
 from scan_connectors.options import Options
 from scan_connectors.outputs import layout
 from scan_connectors.outputs.disk_errors import reporting_disk_errors
@@ -17,7 +18,7 @@ from scan_connectors.outputs.parquet_folder import ParquetFolder
 from scan_connectors.outputs.streams import StreamSink, TableSink
 from scan_connectors.outputs.text_file import TextFile
 from scan_connectors.outputs.text_formats import TEXT_FORMATS
-from scan_connectors.outputs.writer import FORMAT_VERSION, Mode, Writer, check_version
+from scan_connectors.outputs.writer import Mode, Writer, check_version
 
 
 def open_file_sink(location: str, options: Options) -> Sink:
@@ -29,7 +30,9 @@ def open_file_sink(location: str, options: Options) -> Sink:
     if format == "parquet":
         raise UsageError("Parquet cannot be written to a pipe or a terminal. Give --to a file name.")
     path = None if layout.is_stdout(location) else Path(location)
-    return TableSink(path) if format == "table" else StreamSink(path, format)
+    if format == "table":
+        return TableSink(path, show_routine=options.routine == "report")
+    return StreamSink(path, format)
 
 
 class FileSink(Sink):

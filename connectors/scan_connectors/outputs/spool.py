@@ -17,8 +17,9 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from scan_connectors.errors import DataError
+from scan_connectors.event_versions import FORMAT_VERSION, upgraded
 from scan_connectors.outputs.journal import Journal, hidden_beside, publish
-from scan_connectors.outputs.writer import FORMAT_VERSION, check_version
+from scan_connectors.outputs.writer import check_version
 
 _FRAME = struct.Struct("<4sIQI")  # magic, format version, length, CRC-32
 _MAGIC = b"SSEV"
@@ -66,9 +67,9 @@ class Spool(Journal):
 def write_parquet(
     path: Path, batches: Iterable[pa.RecordBatch], *, run: str, empty: pa.Schema | None = None
 ) -> None:
-    """Write `path` atomically. `empty` is its schema if there are no rows."""
-    groups = _row_groups(batches, path)
-    first = next(groups, None) or (empty or pa.schema([])).empty_table()
+    """Write `path` atomically, in the current version. `empty` is its schema if there are no rows."""
+    groups = _row_groups(map(upgraded, batches), path)
+    first = next(groups, None) or _no_rows(empty or pa.schema([]))
     schema = first.schema.with_metadata({_VERSION_KEY: str(FORMAT_VERSION), _RUN_KEY: run})
     draft = hidden_beside(path, "tmp")
     try:
@@ -78,6 +79,10 @@ def write_parquet(
         publish(draft, path)
     finally:
         draft.unlink(missing_ok=True)
+
+
+def _no_rows(schema: pa.Schema) -> pa.Table:
+    return upgraded(pa.RecordBatch.from_pylist([], schema)).schema.empty_table()
 
 
 def _row_groups(batches: Iterable[pa.RecordBatch], path: Path) -> Iterator[pa.Table]:

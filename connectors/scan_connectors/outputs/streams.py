@@ -14,6 +14,7 @@ import pyarrow.compute as pc
 
 from scan_connectors.contract import Position, Sink
 from scan_connectors.outputs.disk_errors import reporting_disk_errors
+from scan_connectors.outputs.routine import RoutineFilter
 from scan_connectors.outputs.terminal import printable_lines
 from scan_connectors.outputs.text_formats import TEXT_FORMATS
 
@@ -79,11 +80,12 @@ class StreamSink(Sink):
 class TableSink(StreamSink):
     """Holds the rows of a source that ends for a moment, to show them aligned and grouped by series."""
 
-    def __init__(self, path: Path | None) -> None:
+    def __init__(self, path: Path | None, *, show_routine: bool) -> None:
         from scan_connectors.outputs.table import Table
 
         super().__init__(path, "table")
         self._table = Table()
+        self._filter = None if show_routine else RoutineFilter()
         self._events: list[pa.RecordBatch] = []
         self._windows: list[pa.RecordBatch] = []
         self._held_rows = 0
@@ -91,10 +93,15 @@ class TableSink(StreamSink):
 
     def open(self, position: Position | None, *, resumable: bool, endless: bool) -> None:
         super().open(position, resumable=resumable, endless=endless)
-        self._resumable, self._endless, self._show_status = resumable, endless, False
+        self._resumable, self._endless = resumable, endless
+        self._show_status = self._show_detail = False  # once shown they stay, so that the columns keep still
+
+    @property
+    def routine_left_out(self) -> int:
+        return self._filter.left_out if self._filter else 0
 
     def write(self, events: pa.RecordBatch) -> None:
-        self._hold(self._events, events)
+        self._hold(self._events, self._filter.apply(events) if self._filter else events)
 
     def write_windows(self, windows: pa.RecordBatch) -> None:
         self._hold(self._windows, windows)
@@ -117,7 +124,11 @@ class TableSink(StreamSink):
             events = pa.Table.from_batches(self._events)
             self._show_status |= any(status != "final" for status in events["status"].to_pylist())
             by_series = pc.sort_indices(events["series"].cast(pa.string()))  # a stable sort
-            text += self._table.render(event_columns(events.take(by_series), show_status=self._show_status))
+            columns = event_columns(events.take(by_series), show_status=self._show_status)
+            self._show_detail |= any(columns["detail"])
+            if not self._show_detail:
+                del columns["detail"]
+            text += self._table.render(columns)
         self._events, self._windows, self._held_rows, self._held_since = [], [], 0, math.inf
         self._send(text.encode())
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Collection, Sequence
+from typing import Any
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -13,6 +14,8 @@ from scan_connectors.outputs.cells import text_cells
 from scan_connectors.outputs.terminal import printable
 
 _NUMERIC = {"index", "score", "size", "statistic"}
+# The fields that come in pairs, each with its factor and its unit as shown.
+_MEASURES = (("slope", 1, " a point"), ("period", 1, " (points)"), ("duty", 100, "%"))
 
 
 class Table:
@@ -52,7 +55,24 @@ def event_columns(events: pa.Table, *, show_status: bool) -> dict[str, list[str]
         before, after = events[f"{name}_before"].to_pylist(), events[f"{name}_after"].to_pylist()
         columns[name] = list(map(_before_and_after, before, after))
     columns["score"] = [_number(score, ".1f") for score in events["score"].to_pylist()]
+    columns["detail"] = list(map(_detail, events.drop_columns(["time", "detected_time"]).to_pylist()))
     return columns
+
+
+def _detail(event: dict[str, Any]) -> str:
+    """What the means and standard deviations do not say."""
+    parts = ["routine"] if event["routine"] else []
+    if event["kind"] == "stuck":
+        sticks = event["std_after"] < event["std_before"]
+        parts.append(f"stuck at {event['mean_after']:.7g}" if sticks else "moving again")
+    for name, scale, unit in _MEASURES:
+        sides = event[f"{name}_before"], event[f"{name}_after"]
+        if sides != (None, None):
+            before, after = (side and side * scale for side in sides)
+            parts.append(f"{name} {_before_and_after(before, after, absent='none')}{unit}")
+    if event["departure"] is not None:
+        parts.append(f"{event['departure']:+.3g} from the usual")
+    return ", ".join(parts)
 
 
 def window_columns(windows: pa.Table) -> dict[str, list[str]]:
@@ -81,7 +101,7 @@ def short_times(times: pa.Array) -> list[str]:
     return list(cells.fill_null("").to_pylist())
 
 
-def _before_and_after(before: float | None, after: float | None) -> str:
+def _before_and_after(before: float | None, after: float | None, absent: str = "-") -> str:
     """Three digits, or as many more as it takes to show the difference on a large offset."""
     digits = 3
     if before and after and 0 < abs(after - before) < math.inf:
@@ -89,8 +109,8 @@ def _before_and_after(before: float | None, after: float | None) -> str:
         needed = math.floor(math.log10(largest)) - math.floor(math.log10(abs(after - before))) + 1
         whole = len(f"{largest:.0f}") if largest < 1e7 else 0
         digits = min(max(digits, needed, whole), 15)
-    return f"{_number(before, f'.{digits}g')} -> {_number(after, f'.{digits}g')}"
+    return " -> ".join(_number(value, f".{digits}g", absent) for value in (before, after))
 
 
-def _number(value: float | None, spec: str) -> str:
-    return "-" if value is None or math.isnan(value) else format(value, spec)
+def _number(value: float | None, spec: str, absent: str = "-") -> str:
+    return absent if value is None or math.isnan(value) else format(value, spec)

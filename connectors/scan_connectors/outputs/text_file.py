@@ -32,12 +32,13 @@ class TextFile:
         self._journal = Journal(path if self._in_place else draft)
         try:
             (self._continue_log if self._in_place else self._continue_draft)(position)
+            self._journal = format.upgrade(self._journal)
         except BaseException:
             self.abort()
             raise
 
     def _continue_log(self, position: Position | None) -> None:
-        if position and self._journal.rewind(position):
+        if position and self._format.rewind(self._journal, position):
             return
         self._journal.file.seek(0)
         start = self._journal.file.read(64)
@@ -65,13 +66,13 @@ class TextFile:
     def _continue_draft(self, position: Position | None) -> None:
         if position is None:
             self._journal.keep(0)
-        elif not self._journal.rewind(position):
+        elif not self._format.rewind(self._journal, position):
             # The last run may have got as far as publishing.
             self._keep_draft = self._journal.path.stat().st_size > 0
             if not self._path.is_file():
                 raise cannot_resume(self._path)
             shutil.copyfile(self._path, self._journal.path)
-            if not self._journal.rewind(position):
+            if not self._format.rewind(self._journal, position):
                 raise cannot_resume(self._path)
 
     def write(self, records: pa.RecordBatch) -> None:

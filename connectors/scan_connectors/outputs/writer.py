@@ -10,9 +10,7 @@ import pyarrow as pa
 
 from scan_connectors.contract import Position
 from scan_connectors.errors import DataError
-
-# Of the event files, their working files and their positions. See docs/events.md.
-FORMAT_VERSION = 1
+from scan_connectors.event_versions import FORMAT_VERSION
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from typing import Any
 
 import pyarrow as pa
@@ -10,17 +9,14 @@ import pyarrow.compute as pc
 
 from scan_connectors.contract import Position, Sink
 from scan_connectors.database.retry import retrying
-from scan_connectors.errors import ConnectorError, DataError, UsageError
+from scan_connectors.errors import ConnectorError, UsageError
 from scan_connectors.options import Options
-from scan_connectors.postgres import layout
+from scan_connectors.postgres import events_table, layout
 from scan_connectors.postgres.connection import Database, Relation, quote
 
-TABLE_VERSION = 1
-_COMMENT = "scan-stream events, version "
 _EXAMPLE = "postgresql://user@host/database?table=changes"
 _TIMES = ("time", "detected_time")
 _MOMENTS = {"timestamp", "timestamptz"}
-_LOCK = 0x5CA2_57EA  # held while the table is made, since IF NOT EXISTS fails when two workers race
 
 
 class PostgresSink(Sink):
@@ -75,10 +71,10 @@ class PostgresSink(Sink):
         """Make the table if it is absent, and see that it can hold these times. Gives its name for SQL."""
         sql, relation = self._database.locate(self._name)
         if relation is None:
-            self._create(sql, events.schema)
+            events_table.create(self._database, sql, events.schema)
             return self._prepare(events)
         kinds = self._check(relation)
-        wanted = _sql_type(events["time"].type)
+        wanted = events_table.sql_type(events["time"].type)
         suits = kinds["time"] == wanted or events["time"].null_count == len(events)
         if not (suits or self._retype(relation, wanted) or {kinds["time"], wanted} == _MOMENTS):
             raise UsageError(
@@ -89,7 +85,7 @@ class PostgresSink(Sink):
 
     def _retype(self, relation: Relation, wanted: str) -> bool:
         """A table that we made before the source had shown any time has only a guess at their type."""
-        if not (relation.comment or "").startswith(_COMMENT):
+        if not events_table.is_ours(relation):
             return False
         with self._database.transaction() as connection:
             connection.execute(f"LOCK TABLE {relation.sql}")
@@ -99,20 +95,9 @@ class PostgresSink(Sink):
             connection.execute(f"ALTER TABLE {relation.sql} {changes}")
         return True
 
-    def _create(self, sql: str, schema: pa.Schema) -> None:
-        columns = ", ".join(f"{quote(field.name)} {_sql_type(field.type)}" for field in schema)
-        with self._database.transaction() as connection:
-            connection.execute("SELECT pg_advisory_xact_lock($1)", [_LOCK])
-            connection.execute(f"CREATE TABLE IF NOT EXISTS {sql} ({columns}, PRIMARY KEY (id))")
-            connection.execute(f"COMMENT ON TABLE {sql} IS '{_COMMENT}{TABLE_VERSION}'")
-
     def _check(self, relation: Relation) -> dict[str, str]:
-        """Refuse a table that is not one of events. Gives its columns' types."""
-        version = re.match(rf"{_COMMENT}(\d+)", relation.comment or "")
-        if version and int(version[1]) > TABLE_VERSION:
-            raise DataError(
-                f"Table {self._name!r} was made by a newer scan-stream. Upgrade, or write to another table."
-            )
+        """Refuse a table that is not one of events, and upgrade an old one. Gives its columns' types."""
+        events_table.refuse_newer(relation, self._name)
         kinds = {name: column.kind for name, column in layout.columns_of(self._database, relation).items()}
         remedy = "Name a table that does not exist yet, and it will be made."
         if missing := [name for name in ("id", "series", "status", "index", *_TIMES) if name not in kinds]:
@@ -123,20 +108,13 @@ class PostgresSink(Sink):
             relation.oid,
         ):
             raise UsageError(f"Table {self._name!r} has no unique index on id alone. {remedy}")
+        events_table.upgrade(self._database, relation, self._name, kinds)
         return kinds
-
-
-def _sql_type(kind: pa.DataType) -> str:
-    if pa.types.is_timestamp(kind):
-        return "timestamptz" if kind.tz else "timestamp"
-    if pa.types.is_integer(kind):
-        return "int8"
-    return "float8" if pa.types.is_floating(kind) else "text"
 
 
 def _cells(column: pa.Array) -> list[Any]:
     if pa.types.is_timestamp(column.type):
         column = column.cast(pa.timestamp("us", column.type.tz and "UTC"), safe=False)
-    elif _sql_type(column.type) == "text":
+    elif events_table.sql_type(column.type) == "text":
         column = pc.replace_substring(column.cast(pa.string()), "\0", "\ufffd")  # text cannot hold a NUL
     return list(column.to_pylist())
