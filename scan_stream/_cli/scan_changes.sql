@@ -1,13 +1,10 @@
-CREATE EXTENSION IF NOT EXISTS plpython3u;
-
-CREATE OR REPLACE FUNCTION scan_changes(
+CREATE OR REPLACE FUNCTION __NAME__(
     readings float8[], times timestamptz[] DEFAULT NULL, settings jsonb DEFAULT NULL
 ) RETURNS TABLE (
-    index bigint, "time" timestamptz, support float8, distance float8, score float8, kind text,
-    mean_before float8, mean_after float8, std_before float8, std_after float8
+    __COLUMNS__
 ) LANGUAGE plpython3u STABLE ROWS 10 AS $scan_changes$
 # Only scan-stream's public interface is used here, so an upgrade needs no new function.
-import json, os, site, sys
+import dataclasses, json, os, site, sys
 
 FOLDERS = __FOLDERS__
 
@@ -44,10 +41,25 @@ def refuse(message, hint):
     plpy.error("scan_changes: " + message, hint=hint, sqlstate="22023")
 
 
+def moments():
+    """The times come as text in the session's style and zone, so the server is asked to read them."""
+    import pyarrow
+
+    counts = plpy.execute(SD["microseconds"], [times])[0]["counts"]
+    return pyarrow.array(counts, pyarrow.timestamp("us", "UTC"))
+
+
 if "scan_stream" not in SD:
     SD["scan_stream"] = load()
     SD["disorder"] = plpy.prepare(
         "SELECT 1 FROM unnest($1, $1[2:]) AS pair (earlier, later) WHERE earlier > later LIMIT 1",
+        ["timestamptz[]"],
+    )
+    # A time that Python cannot hold, such as infinity, has no place in a cycle either.
+    SD["microseconds"] = plpy.prepare(
+        "SELECT array(SELECT CASE WHEN moment BETWEEN '0001-01-02Z' AND '9999-12-30Z'"
+        " THEN (extract(epoch FROM moment) * 1000000)::int8 END"
+        " FROM unnest($1) WITH ORDINALITY AS given (moment, place) ORDER BY place) AS counts",
         ["timestamptz[]"],
     )
 scan_stream = SD["scan_stream"]
@@ -58,16 +70,16 @@ except (TypeError, ValueError) as error:
     refuse(f"bad settings: {error}", """Give an object of fields of Settings, such as '{"direction": "up"}'.""")
 if not readings:
     return []
-if isinstance(readings[0], list):
-    refuse("readings has more than one dimension", "Call it once for each series.")
+if isinstance(readings[0], list) or (times and isinstance(times[0], list)):
+    refuse("an array has more than one dimension", "Call it once for each series.")
 if times is not None and len(times) != len(readings):
     refuse(f"{len(readings)} readings but {len(times)} times", "Aggregate both from the same rows.")
 if times is not None and plpy.execute(SD["disorder"], [times]):
     refuse("the times are not in order", "Aggregate both with ORDER BY, as in array_agg(ts ORDER BY ts).")
+if isinstance(chosen.period, str) and chosen.period != "auto" and not any(times or ()):
+    refuse(f"a period of {chosen.period} needs times", "Pass them, or give the period as a number of points.")
 
-fields = "support distance score kind mean_before mean_after std_before std_after".split()
-return [
-    (change.index, times and times[change.index], *(getattr(change, name) for name in fields))
-    for change in scan_stream.detect(readings, chosen).changes
-]
+changes = scan_stream.detect(readings, chosen, times=times and moments()).changes
+# PL/Python takes from each row the fields that the function declares.
+return [dataclasses.asdict(change) | {"time": times and times[change.index]} for change in changes]
 $scan_changes$;

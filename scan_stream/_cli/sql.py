@@ -14,7 +14,16 @@ from scan_connectors.registry import scheme_of
 from scan_stream._cli.messages import say
 
 # Long enough to run every kernel, so that they are compiled and cached before anybody's query.
-_TRIAL = "SELECT count(*) FROM scan_changes(array(SELECT i / 500 + random() FROM generate_series(0, 999) i))"
+_TRIAL = (
+    "SELECT count(*) FROM scan_changes_v2(array(SELECT i / 500 + random() FROM generate_series(0, 999) i),"
+    " array(SELECT to_timestamp(3600 * i) FROM generate_series(0, 999) i))"
+)
+_COLUMNS_OF_1 = """index bigint, "time" timestamptz, support float8, distance float8, score float8, kind text,
+    mean_before float8, mean_after float8, std_before float8, std_after float8"""
+_ADDED_IN_2 = """routine boolean, slope_before float8, slope_after float8, period_before float8,
+    period_after float8, duty_before float8, duty_after float8, departure float8, columns text"""
+# A function's columns never change: PostgreSQL cannot replace it then, and "SELECT *" would change shape.
+_FUNCTIONS = {"scan_changes": _COLUMNS_OF_1, "scan_changes_v2": f"{_COLUMNS_OF_1},\n    {_ADDED_IN_2}"}
 
 
 @click.command("sql", short_help="Install or print the PostgreSQL function scan_changes.")
@@ -27,7 +36,7 @@ _TRIAL = "SELECT count(*) FROM scan_changes(array(SELECT i / 500 + random() FROM
     help="Where scan-stream and its dependencies are on the server.  [default: this installation]",
 )
 def command(url: str | None, folders: tuple[str, ...]) -> None:
-    """Install the function scan_changes in the database at URL, or print its SQL if there is no URL.
+    """Install scan_changes and scan_changes_v2 in the database at URL, or print their SQL if there is none.
 
     It needs PL/Python, a superuser, and a copy of scan-stream that the server's own Python can import.
 
@@ -41,13 +50,21 @@ def command(url: str | None, folders: tuple[str, ...]) -> None:
         click.echo(script, nl=False)
     else:
         _install(url, script)
-        say(f"Installed scan_changes. The server loads scan-stream from {', '.join(folders)}.")
+        say(f"Installed {' and '.join(_FUNCTIONS)}. The server loads scan-stream from {', '.join(folders)}.")
 
 
 def function_sql(folders: Sequence[str]) -> str:
-    template = resources.files(__package__).joinpath("scan_changes.sql").read_text(encoding="utf-8")
+    functions = [
+        _read("scan_changes.sql").replace("__NAME__", name).replace("__COLUMNS__", columns)
+        for name, columns in _FUNCTIONS.items()
+    ]
+    script = "\n".join(["CREATE EXTENSION IF NOT EXISTS plpython3u;\n", *functions, _read("copy_grants.sql")])
     # Without a dollar sign, no name of a folder can end the function's body.
-    return template.replace("__FOLDERS__", ascii(list(folders)).replace("$", r"\x24"))
+    return script.replace("__FOLDERS__", ascii(list(folders)).replace("$", r"\x24"))
+
+
+def _read(name: str) -> str:
+    return resources.files(__package__).joinpath(name).read_text(encoding="utf-8")
 
 
 def _install(url: str, script: str) -> None:
