@@ -18,7 +18,8 @@ from scan_stream._settings import _LARGEST_WINDOW, Settings
 
 __all__ = ["SCAN"]
 
-_STATE_VERSION = 1
+_STATE_VERSION = 2
+_VIEWS = ("level",)  # a model's errors follow no schedule, and its drift is a change of distribution
 _DEFAULTS = Settings()
 _SETTINGS = ("min_score", "min_effect", "min_shift", "direction", "windows", "seed")
 _FLAGS: tuple[type, ...] = (bool, int, np.bool_)
@@ -183,7 +184,7 @@ class SCAN(base.DriftAndWarningDetector):
                 )
             vars(self).update(state["attributes"])
             self._warning_detected, self._drift_detected = False, state["drift_detected"]
-            self._engine = None if state["engine"] is None else StreamDetector.from_bytes(state["engine"])
+            self._engine = None if state["engine"] is None else _reopen(state["engine"], state["version"])
             self._last_change = state["last_change"] and Event(**state["last_change"])
             self._queued = tuple(Event(**fields) for fields in state["queued"])
             self._unsettled = tuple(state["unsettled"])
@@ -201,10 +202,19 @@ class SCAN(base.DriftAndWarningDetector):
         return set()
 
 
+def _reopen(data: bytes, version: int) -> StreamDetector:
+    engine = StreamDetector.from_bytes(data)
+    if version > 1:
+        return engine
+    # Version 1 names no views, and would get them all. The other settings are the engine's own, since a
+    # parameter that was assigned after the first update never reached it.
+    return StreamDetector.from_bytes(data, dataclasses.replace(engine.settings, views=_VIEWS))
+
+
 @functools.lru_cache(maxsize=64, typed=True)
 def _settings_of(windows: Sequence[int] | None, **fields: Any) -> Settings:
     """Cached, because validation would be most of the cost of a new detector."""
     windows = _DEFAULTS.windows if windows is None else windows
     # The horizon depends on the windows, so they are first validated under one that has room for any.
-    settings = Settings(windows=windows, horizon=2 * _LARGEST_WINDOW, **fields)
+    settings = Settings(views=_VIEWS, windows=windows, horizon=2 * _LARGEST_WINDOW, **fields)
     return dataclasses.replace(settings, horizon=max(_DEFAULTS.horizon, 2 * settings.windows[-1]))

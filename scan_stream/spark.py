@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
 from scan_stream._extras import check_extra
-from scan_stream._settings import Settings, or_default
+from scan_stream._settings import Settings, or_default, period_seconds
 
 if TYPE_CHECKING:
     from pyspark.sql import Column, DataFrame
@@ -49,7 +49,8 @@ def detect_changes(
         time: A column of timestamps, dates or numbers. Rows with no time are skipped.
         value: The column to watch, or several. Nulls, NaN and infinities are skipped and counted.
         key: The column that names the series, or several. Each (key, value column) is one series.
-        settings: The defaults, if not given.
+        settings: The defaults, if not given. Spark's timestamps carry no zone, so a schedule follows
+            UTC unless `timezone` is set.
     """
     check_extra("pyspark", "spark")
     from pyspark.sql import DataFrame
@@ -67,6 +68,11 @@ def detect_changes(
     points = _long_form(df, time, value, key)
     parts = [name for name in points.columns if name.startswith("part")]
     time_type = points.schema["time"].dataType.typeName()
+    if period_seconds(settings) is not None and not time_type.startswith("timestamp"):
+        raise ValueError(
+            f"period={settings.period!r} is a duration, and column {time!r} holds plain numbers. "
+            "Convert it with timestamp_seconds, or give period as a number of points."
+        )
     task = functools.partial(detect_sorted, parts=parts, time_type=time_type, settings=settings)
     ordered = points.repartition(*parts).sortWithinPartitions(*parts, "time", "row")
     return ordered.drop("row").mapInArrow(task, spark_schema(time_type))

@@ -10,8 +10,9 @@ from typing import Any
 
 import click
 
+from scan_connectors.durations import seconds_in
 from scan_stream._cli.flags import Section, choice
-from scan_stream._settings import Settings
+from scan_stream._settings import VIEWS, Settings
 
 _MAX_DEFAULT_THREADS = 8
 _FIELDS = [field.name for field in dataclasses.fields(Settings)]
@@ -22,6 +23,24 @@ def _window_sizes(text: str) -> tuple[int, ...]:
         return tuple(int(size) for size in text.split(","))
     except ValueError:
         raise ValueError(f"{text!r} is not a list of whole numbers, such as 16,32,64.") from None
+
+
+def _views(text: str) -> tuple[str, ...]:
+    names = tuple(name.strip() for name in text.split(","))
+    if unknown := [name for name in names if name not in VIEWS]:
+        raise ValueError(f"there is no view {unknown[0]!r}. Choose from {','.join(VIEWS)}.")
+    return names
+
+
+def _period(text: str) -> float | str:
+    if text in ("auto", "none") or seconds_in(text, needs_unit=True):
+        return text
+    try:
+        return float(text)
+    except ValueError:
+        raise ValueError(
+            f"{text!r} is not auto, none, a number of points, or a duration such as 1d or 90m."
+        ) from None
 
 
 def _vote(text: str) -> float | str:
@@ -36,7 +55,9 @@ def _usable_cores() -> int:
 def _add(section: Section, name: str, help: str, **settings: Any) -> None:
     # Click's own default stays None, so that a flag that is not given leaves a preset alone.
     default = getattr(Settings(), name)
-    if isinstance(default, tuple):
+    if default == VIEWS:
+        default = "all"
+    elif isinstance(default, tuple):
         default = f"{len(default)} sizes from {min(default)} to {max(default)}"
     elif isinstance(default, float):
         default = f"{default:.3g}"
@@ -51,6 +72,28 @@ _add(reporting, "min_shift", "Least size, in the data's own units.", type=float,
 _add(reporting, "direction", "Report rises, falls or both.", **choice("both", "up", "down"))
 _add(
     reporting, "transform", "For counters: diff. For prices: log-diff.", **choice("none", "diff", "log-diff")
+)
+
+_add(reporting, "views", f"What to look for: {', '.join(VIEWS)}.", type=_views, metavar="NAME,...")
+
+cycles = Section("Cycles and schedules")
+_add(
+    cycles,
+    "period",
+    "Length of the cycle: auto, none, a number of points, or a duration such as 1d.",
+    type=_period,
+    metavar="LENGTH",
+)
+_add(
+    cycles,
+    "timezone",
+    "The clock that a schedule follows, such as Europe/Oslo. Times without a zone are then read as UTC.",
+    metavar="ZONE",
+)
+cycles.add(
+    "--routine",
+    **choice("report", "hide"),
+    help="Switches that a schedule or duty cycle foretold.  [default: report, except in the table]",
 )
 
 method = Section("Method")
@@ -78,11 +121,12 @@ method.add(
 
 def settings_from(flags: Mapping[str, Any]) -> Settings:
     chosen = {name: flags[name] for name in _FIELDS if flags.get(name) is not None}
+    if chosen.get("period") == "none":
+        chosen["period"] = None
     try:
         if flags.get("paper") is None:
             return Settings(**chosen)
-        if "min_score" in chosen:
-            raise click.UsageError("--min-score does nothing with --paper, which has no dependence check.")
+        _refuse_idle_with_paper(chosen)
         # The paper draws its window sizes at random, so the seed shapes the preset too.
         seed = {"seed": chosen["seed"]} if "seed" in chosen else {}
         return dataclasses.replace(Settings.paper(flags["paper"], **seed), **chosen)
@@ -90,7 +134,15 @@ def settings_from(flags: Mapping[str, Any]) -> Settings:
         raise click.UsageError(_in_flag_names(str(error))) from None
 
 
+def _refuse_idle_with_paper(chosen: Mapping[str, Any]) -> None:
+    if "min_score" in chosen:
+        raise click.UsageError("--min-score does nothing with --paper, which has no dependence check.")
+    for name, as_in_paper in (("views", ("level",)), ("period", None), ("timezone", None)):
+        if chosen.get(name, as_in_paper) != as_in_paper:
+            raise click.UsageError(f"--{name} does nothing with --paper, which has the level view alone.")
+
+
 def _in_flag_names(message: str) -> str:
     """A message of `Settings` begins with the field at fault."""
-    message = re.sub(r"^n\b", "--paper", message)
+    message = re.sub(r"^n\b", "--paper", message).replace("'auto', None,", "auto, none,")
     return re.sub(rf"^({'|'.join(_FIELDS)})\b", lambda field: "--" + field[0].replace("_", "-"), message)

@@ -49,6 +49,7 @@ kafka.add("--kafka-config", metavar="FILE", help="name=value client settings, su
 @picture
 @source_flags.columns
 @detector_flags.reporting
+@detector_flags.cycles
 @detector_flags.method
 @source_flags.text
 @source_flags.databases
@@ -70,15 +71,16 @@ def command(location: str, **flags: Any) -> None:
     require("matplotlib", "plot")
 
     from scan_stream._engine.offline import detect
+    from scan_stream._run.period import check_period
     from scan_stream.plot import _page, _style
     from scan_stream.plot._gather import gather
 
     with closing(_open(location, source_flags.options_from(flags))) as source:
         readings = gather(source, flags["series"], MOST_PANELS if flags["explain"] is None else 1)
-        results = [
-            detect(values, settings, times=times, series=name, threads=flags["threads"])
-            for name, values, times in readings
-        ]
+        results = []
+        for name, values, times in readings:
+            check_period(settings, times)
+            results.append(detect(values, settings, times=times, series=name, threads=flags["threads"]))
     if flags["explain"] is None:
         figure = _page.panels(results, scree=flags["scree"])
     else:

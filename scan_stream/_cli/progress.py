@@ -57,7 +57,7 @@ def _make_bar() -> Progress:
     return bar
 
 
-def summary(stats: Stats, seconds: float) -> str:
+def summary(stats: Stats, seconds: float, routine_left_out: int = 0) -> str:
     parts = [
         _count(stats.points, "point"),
         f"{stats.series:,} series",
@@ -71,7 +71,11 @@ def summary(stats: Stats, seconds: float) -> str:
         f"{stats.expired:,} series expired": stats.expired,
     }
     parts += [text for text, count in troubles.items() if count]
-    return f"{', '.join(parts)} in {seconds:.1f} s"
+    line = f"{', '.join(parts)} in {seconds:.1f} s"
+    if routine_left_out:
+        hidden = _count(routine_left_out, "routine change")
+        line += f"\nThe table leaves out {hidden}. Add --routine report to see all."
+    return line
 
 
 def _count(number: int, noun: str) -> str:

@@ -84,6 +84,7 @@ Exit codes:
 @output
 @source_flags.columns
 @detector_flags.reporting
+@detector_flags.cycles
 @detector_flags.method
 @source_flags.text
 @source_flags.databases
@@ -124,7 +125,7 @@ def command(location: str, **flags: Any) -> int:
         messages.say(f"Interrupted before the end of the source.{resume}")
         return signals.exit_code() or 0
     if not flags["quiet"]:
-        messages.say(summary(stats, time.monotonic() - started))
+        messages.say(summary(stats, time.monotonic() - started, max(sink.routine_left_out for sink in sinks)))
     return 0
 
 

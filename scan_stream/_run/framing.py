@@ -14,7 +14,7 @@ from typing import Any
 
 from scan_connectors.errors import DataError
 
-VERSION = 1
+VERSION = 2  # laid out as version 1, whose settings and detectors know no views
 _U32 = struct.Struct("<I")
 _U64 = struct.Struct("<Q")
 

@@ -19,6 +19,7 @@ from scan_stream._engine.runner import Output, Runner
 from scan_stream._run import framing
 from scan_stream._run.expiry import EPOCHS_TO_EXPIRE, IdleClock
 from scan_stream._run.lateness import Reorderer
+from scan_stream._run.period import check_period
 from scan_stream._run.rows import names_in_use, take
 from scan_stream._run.settled import Settled
 from scan_stream._run.stats import Stats
@@ -101,6 +102,7 @@ class Pipeline:
     def _detect(self, batch: Batch, stats: Stats) -> list[Output]:
         if not len(batch.values):
             return []
+        check_period(self._rules.settings, batch.times)
         missing = self._runner.missing
         output = self._runner.feed(batch.series, batch.values, batch.times)
         stats.points += len(batch.values)
@@ -169,7 +171,7 @@ class Pipeline:
         self._clock = IdleClock(**header["clock"])
         self._ended, self._settled.entries = header["ended"], header["settled"]
         try:
-            if (saved := from_dict(header["settings"])) != self._rules.settings:
+            if (saved := from_dict(header["settings"], self._rules.settings)) != self._rules.settings:
                 raise DataError(
                     f"it was saved with other settings ({differences(saved, self._rules.settings)})."
                 )

@@ -12,7 +12,7 @@ from kafka import KafkaConsumer, OffsetAndMetadata, TopicPartition
 from scan_connectors.contract import States
 from scan_connectors.errors import DataError
 from scan_connectors.kafka.sending import Message
-from scan_connectors.kafka.snapshots import Mark, Snapshot, StateTopic
+from scan_connectors.kafka.snapshots import Mark, Snapshot, StateTopic, is_note_of_version_1
 
 log = logging.getLogger(__name__)
 
@@ -108,6 +108,8 @@ class Restorer:
         self._check_range(snapshot.mark.offset, committed.offset, first, end)
         self.states.load(place.partition, snapshot.state)
         replaying = (committed.offset, committed.ended) != (snapshot.mark.offset, snapshot.mark.ended)
+        if replaying and is_note_of_version_1(stored.metadata):
+            _warn_of_replay_across_upgrade(place, snapshot.mark, committed)
         return Partition(place, snapshot.mark, committed, snapshot.mark, keys, len(snapshot.state), replaying)
 
     @staticmethod
@@ -138,3 +140,15 @@ class Restorer:
             raise DataError(
                 f"it had reached offset {committed}, and the topic now ends at {end}. Was it recreated?"
             )
+
+
+def _warn_of_replay_across_upgrade(place: TopicPartition, start: Mark, end: Mark) -> None:
+    """A replay is silent because it repeats what was delivered, which holds only for the same detector."""
+    log.warning(
+        "The earlier release left partition %d without a last snapshot, so offsets %d to %d are read again "
+        "by this one's detector. An alert first raised there may stay provisional, and its change be "
+        "settled under a new id or not at all. Check those alerts by hand.",
+        place.partition,
+        start.offset,
+        end.offset,
+    )

@@ -30,7 +30,7 @@ from scan_connectors.kafka.workarounds import discard
 
 log = logging.getLogger(__name__)
 
-VERSION = 1
+VERSION = 2  # laid out as version 1, which another detector wrote
 PART_BYTES = 512 * 1024  # half of the default limit on a message
 TOPIC_CONFIGS = {
     "cleanup.policy": "compact",
@@ -191,6 +191,10 @@ class StateTopic:
     def close(self) -> None:
         discard(self._producer)
         self._consumer.close(timeout_ms=1000)
+
+
+def is_note_of_version_1(metadata: str | None) -> bool:
+    return (metadata or "").startswith('{"scan-stream": 1,')
 
 
 def _check_version(version: int) -> None:
