@@ -13,6 +13,7 @@ from scan_connectors.line_protocol.parser import LineParser
 from scan_connectors.options import Options
 from tests.support.databases.reading import events, read
 from tests.support.databases.stores import InfluxStore
+from tests.support.events import DETAILS
 
 quick = settings(max_examples=50, derandomize=True, deadline=None, database=None)
 
@@ -154,15 +155,15 @@ def test_any_text_gives_points_or_faults(lines):
     assert not np.isnan(parsed.batch.values).any()
 
 
-def test_an_event_is_the_line_of_version_1():
-    sample = Path(__file__).parents[1] / "samples" / "influxdb_events_v1.lp"
-    assert format_events(events(("ab12", "final", 3), series="site a,b=c")) == sample.read_bytes()
+def test_an_event_is_the_line_of_version_2():
+    sample = Path(__file__).parents[1] / "samples" / "influxdb_events_v2.lp"
+    assert format_events(events(("ab12", "final", 3), series="site a,b=c", **DETAILS)) == sample.read_bytes()
 
 
 def test_times_that_are_plain_numbers_are_fields():
     line = format_events(events(("ab12", "final", 3), time_type=pa.int64())).decode()
     assert ",time_number=3.0,detected_time_number=53.0," in line
-    assert line.endswith("version=1i\n")
+    assert line.endswith("version=2i\n")
 
 
 def test_a_time_that_nanoseconds_cannot_hold_is_refused():

@@ -15,6 +15,7 @@ from tests.databases.manual import snippet
 from tests.support.databases.reading import ORIGIN, at, events, write
 from tests.support.databases.servers import wait_for
 from tests.support.databases.stores import InfluxStore, new_name
+from tests.support.events import DETAILS
 
 
 class PostgresBoard:
@@ -31,6 +32,9 @@ class PostgresBoard:
     def retracted(self):
         return [id for (id,) in self.server.sql(f"SELECT id FROM {self.table} WHERE status = 'retracted'")]
 
+    def rows(self):
+        return [row for (row,) in self.server.sql(f"SELECT to_jsonb(t) FROM {self.table} t ORDER BY time")]
+
 
 class InfluxBoard:
     def __init__(self, server):
@@ -45,6 +49,9 @@ class InfluxBoard:
     def retracted(self):
         rows = self.server.query(self.database, "SELECT * FROM scan_changes WHERE status = 'retracted'")
         return [row["id"] for row in rows]
+
+    def rows(self):
+        return self.server.query(self.database, "SELECT * FROM scan_changes")
 
 
 @pytest.fixture(params=["postgres", "influx"])
@@ -84,6 +91,13 @@ def test_a_replay_never_undoes_an_outcome(board):
 def test_two_changes_at_one_time_are_both_kept(board):
     write(board.location, events(("a", "final", 1), ("b", "final", 1)))
     assert shown(board) == [(1, "final"), (1, "final")]
+
+
+def test_details_are_kept_and_absent_ones_are_null(board):
+    write(board.location, events(("a", "final", 1), **DETAILS), events(("b", "final", 2)))
+    found = [{name: row[name] for name in DETAILS} for row in board.rows()]
+    assert found == [DETAILS, dict.fromkeys(DETAILS) | {"routine": False}]
+    assert found[0]["routine"] is True
 
 
 def test_a_series_name_stays_text(board):
@@ -162,7 +176,7 @@ def test_a_table_of_version_1_is_carried_on_and_a_newer_one_is_refused(postgres)
         ("old", "final"),
         ("open", "final"),
     ]
-    postgres.sql("COMMENT ON TABLE events_v1 IS 'scan-stream events, version 2'")
+    postgres.sql("COMMENT ON TABLE events_v1 IS 'scan-stream events, version 3'")
     with pytest.raises(DataError, match="newer scan-stream"):
         write(location)
 
@@ -189,11 +203,11 @@ def test_influx_refuses_events_without_a_date(influx):
         write(InfluxBoard(influx).location, events(("a", "final", 7), time_type=pa.int64()))
 
 
-def test_a_measurement_of_version_1_is_carried_on_and_a_newer_one_is_refused(influx):
+def test_a_measurement_is_carried_on_and_a_newer_one_is_refused(influx):
     board = InfluxBoard(influx)
     write(board.location, events(("a", "final", 1)))
     write(board.location, events(("b", "final", 2)))
-    influx.write(board.database, ["scan_changes,id=c version=2i 1"])  # not the latest in time
+    influx.write(board.database, ["scan_changes,id=c version=3i 1"])  # not the latest in time
     with pytest.raises(DataError, match="newer scan-stream"):
         write(board.location)
     write(f"{board.location}?measurement=other", events(("a", "final", 1)))

@@ -1,5 +1,6 @@
 """scan_changes, inside a real server."""
 
+import dataclasses
 import os
 import shutil
 import sys
@@ -12,14 +13,17 @@ import psycopg
 import pyarrow
 import pyarrow.compute
 import pytest
+from psycopg.types.json import Jsonb
 
 import scan_connectors
 import scan_core
 import scan_stream
+from scan_stream._cli.sql import function_sql
 from tests.databases.manual import snippet
-from tests.support import cli, runs
+from tests.support import cli, runs, samples
 from tests.support.databases.fixtures import missing
 from tests.support.databases.stores import PostgresStore, new_name
+from tests.support.upgrades import every_version
 
 
 @pytest.fixture(scope="module")
@@ -93,6 +97,66 @@ def test_settings_apply_and_times_are_optional(session):
     assert session.execute(query, [values]).fetchall() == [(index, None) for index in rises]
 
 
+def test_version_2_gives_every_field_under_the_settings_of_cycles(session):
+    table = runs.readings(sensors=1)
+    fields = {"views": ["level", "cycle"], "period": "10m", "timezone": "Europe/Oslo", "routine": "hide"}
+    arguments = [table["value"].to_pylist(), table["time"].to_pylist(), Jsonb(fields)]
+    cursor = session.execute("SELECT * FROM scan_changes_v2(%s, %s, %s)", arguments)
+    names = [column.name for column in cursor.description]
+    of_a_stream = {"id", "series", "status", "detected_index", "detected_time"}
+    assert names == [
+        field.name for field in dataclasses.fields(scan_stream.Event) if field.name not in of_a_stream
+    ]
+    changes = scan_stream.detect(table["value"], scan_stream.Settings(**fields), times=table["time"]).changes
+    assert cursor.fetchall() == [tuple(getattr(change, name) for name in names) for change in changes] != []
+
+
+def test_the_detector_gets_the_moments_whatever_the_sessions_style_and_zone(plpython, session):
+    with psycopg.connect(plpython.url) as connection:
+        connection.execute(
+            "SELECT scan_changes('{1}'); SET datestyle = 'German'; SET timezone = 'Asia/Kathmandu'"
+        )
+        connection.execute("""DO LANGUAGE plpython3u $$
+import scan_stream
+scan_stream.detect = lambda *_, times: plpy.error(f"{times.type} {times.cast('int64').to_pylist()}")
+$$""")
+        with pytest.raises(psycopg.Error, match=r"us, tz=UTC\] \[-1, None, 1767225600000001, None\]"):
+            connection.execute("""SELECT scan_changes(
+                '{1,2,3,4}', '{1969-12-31 23:59:59.999999Z,NULL,2026-01-01 01:00:00.000001+01,infinity}'
+            )""")
+
+
+@every_version
+def test_installing_over_an_earlier_function_keeps_its_views_and_grants(plpython, folder, tmp_path, version):
+    script = (samples.unpack(version, tmp_path) / "function.sql").read_text()
+    allowed, other = new_name(), new_name()
+    with psycopg.connect(new_database(plpython)) as connection:
+        connection.execute(
+            script.replace(
+                samples.FOLDER, ascii(str(folder))[1:-1].replace("'", r"\x27").replace("$", r"\x24")
+            )
+        )
+        connection.execute(f"""
+            CREATE VIEW steps AS SELECT * FROM scan_changes(
+                array(SELECT 9 * (i / 500) + hashint4(i) / 2e9 FROM generate_series(0, 999) i)
+            );
+            CREATE TABLE found AS TABLE steps;
+            CREATE ROLE {allowed};
+            CREATE ROLE {other};
+            REVOKE ALL ON FUNCTION scan_changes FROM PUBLIC;
+            GRANT EXECUTE ON FUNCTION scan_changes TO {allowed}
+        """)
+        connection.execute(function_sql([str(folder)]))
+        connection.execute("INSERT INTO found SELECT * FROM steps")
+        connection.execute("INSERT INTO found SELECT * FROM scan_changes('{1}')")
+        assert connection.execute("SELECT count(*) FROM found WHERE index = 500").fetchall() == [(2,)]
+        rights = (
+            "SELECT has_function_privilege(%s, oid, 'EXECUTE') FROM pg_proc WHERE proname ~ '^scan_changes'"
+        )
+        assert connection.execute(rights, [allowed]).fetchall() == [(True,)] * 2
+        assert connection.execute(rights, [other]).fetchall() == [(False,)] * 2
+
+
 @pytest.mark.parametrize("readings", ["NULL", "'{}'", "'{NULL,NaN}'", "ARRAY[1, 2]"])
 def test_too_few_readings_give_no_rows(session, readings):
     assert session.execute(f"SELECT * FROM scan_changes({readings})").fetchall() == []
@@ -104,6 +168,10 @@ def test_too_few_readings_give_no_rows(session, readings):
         ("'{1,2}', ARRAY[now()]", "2 readings but 1 times"),
         ("'{1,2}', '{2024-03-02,2024-03-01}'", "not in order"),
         ("'{{1},{2}}'", "more than one dimension"),
+        ("'{1,2}', '{{2024-03-01},{2024-03-02}}'", "more than one dimension"),
+        ("""'{1}', settings => '{"period": "1d"}'""", "a period of 1d needs times"),
+        ("""'{1}', settings => '{"views": ["levle"]}'""", "bad settings: views"),
+        ("""'{1}', settings => '{"timezone": "Oslo"}'""", "bad settings: timezone"),
         ("""'{1}', settings => '{"alpha": 7}'""", "bad settings: alpha"),
         ("""'{1}', settings => '{"alfa": 0.1}'""", "bad settings: .*alfa"),
     ],

@@ -9,7 +9,7 @@ from scan_connectors.errors import DataError
 from scan_connectors.kafka.snapshots import PART_BYTES, Mark, Snapshot, SnapshotReader
 from scan_stream._run.pipeline import Pipeline, Rules
 from scan_stream._run.stats import Stats
-from tests.support.runs import SETTINGS, batch_of, events_of, readings
+from tests.support.runs import SETTINGS, batch_of, events_of, outcomes, readings
 
 SAMPLE = Path(__file__).parents[1] / "samples" / "kafka_state_v1.json"
 
@@ -53,7 +53,7 @@ def test_a_changed_byte_is_noticed():
         best_of(records)
 
 
-@pytest.mark.parametrize(("manifest", "message"), [(b'{"version": 2}', "newer"), (b"{", "damaged")])
+@pytest.mark.parametrize(("manifest", "message"), [(b'{"version": 3}', "newer"), (b"{", "damaged")])
 def test_a_manifest_that_cannot_be_read_is_refused(manifest, message):
     with pytest.raises(DataError, match=message):
         best_of([(b"0/abc", manifest)])
@@ -63,7 +63,7 @@ def test_an_offsets_note():
     assert Mark.from_metadata(Mark(5, 7, True, 2).to_metadata()) == Mark(5, 7, True, 2)
     assert Mark.from_metadata("set by an operator") is None
     with pytest.raises(DataError, match="newer"):
-        Mark.from_metadata('{"scan-stream": 2, "more": 1}')
+        Mark.from_metadata('{"scan-stream": 3, "more": 1}')
 
 
 def test_a_state_topic_of_format_1_resumes():
@@ -71,12 +71,4 @@ def test_a_state_topic_of_format_1_resumes():
     snapshot = best_of([(key.encode(), base64.b64decode(value)) for key, value in sample["records"]])
     assert snapshot.mark == Mark.from_metadata(sample["offset_note"]) == Mark(150, 150)
     [output] = Pipeline(Rules(settings=SETTINGS), snapshot.state).feed(batch_of(table[150:]), Stats())
-    assert output.events.to_pylist() == events_of(table, flush=False)
-
-
-def write_sample():
-    pipeline, mark = Pipeline(Rules(settings=SETTINGS)), Mark(150, 150)
-    pipeline.feed(batch_of(readings()[:150]), Stats())
-    records = Snapshot(mark, {}, pipeline.dump()).to_records(0)
-    spelled = [(key.decode(), base64.b64encode(value).decode()) for key, value in records]
-    SAMPLE.write_text(json.dumps({"offset_note": mark.to_metadata(), "records": spelled}, indent=1) + "\n")
+    assert outcomes(output.events.to_pylist()) == outcomes(events_of(table, flush=False)) != []

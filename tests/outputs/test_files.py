@@ -2,22 +2,16 @@
 
 import json
 import os
-import shutil
 import threading
-from pathlib import Path
 
-import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
 from scan_connectors.contract import APPEND
 from scan_connectors.errors import DataError, UnavailableError, UsageError
-from scan_connectors.options import Options
 from scan_connectors.outputs import parquet_folder
-from scan_connectors.outputs.sink import open_file_sink
-from tests.support.events import events, read_indices, read_rows
+from tests.support.events import events, read_indices
 
-SAMPLES = Path(__file__).parents[1] / "samples" / "events-v1"
 FILES = ["out.jsonl", "out.csv", "out.parquet"]
 every_file = pytest.mark.parametrize("name", FILES)
 every_layout = pytest.mark.parametrize(
@@ -206,67 +200,3 @@ def test_link_and_pipe_are_written_through(opened, tmp_path):
 def test_unusable_location_is_refused(opened, name, options, message):
     with pytest.raises(UsageError, match=message):
         opened(name, **options)
-
-
-def write_samples(folder=SAMPLES):
-    """Each format published, and stopped half-way with its position. Run once per format version."""
-    folder.mkdir()
-    positions = {}
-    for name in [*FILES, *(f"stopped-{name}" for name in FILES)]:
-        sink = open_file_sink(str(folder / name), Options())
-        sink.open(None, resumable=True, endless=False)
-        sink.write(events([1, 2]))
-        positions[name] = sink.commit()
-        sink.abort() if name.startswith("stopped") else sink.finish()
-    (folder / "positions.json").write_text(json.dumps(positions, indent=1) + "\n")
-
-
-@pytest.fixture
-def sample_positions(tmp_path):
-    shutil.copytree(SAMPLES, tmp_path, dirs_exist_ok=True)
-    return json.loads((SAMPLES / "positions.json").read_text())
-
-
-@every_file
-@pytest.mark.parametrize("prefix", ["", "stopped-"])
-def test_version_1_files_are_continued_in_the_same_spelling(opened, tmp_path, sample_positions, name, prefix):
-    sink = opened(prefix + name, sample_positions[prefix + name])
-    sink.write(events([1, 2]))
-    sink.finish()
-    assert read_rows(tmp_path / (prefix + name)) == 2 * read_rows(SAMPLES / name)
-
-
-def test_line_protocol_of_a_newer_version_is_not_added_to(opened, tmp_path):
-    for index in (1, 2):
-        sink = opened("out.lp", APPEND)
-        sink.write(events([index], series="a,version=9i"))
-        sink.finish()
-    path = tmp_path / "out.lp"
-    first, second = path.read_text().splitlines(keepends=True)
-    path.write_text(newer := first + second.replace("version=1i", "version=2i"))
-    with pytest.raises(DataError, match=r"version 2.*Upgrade"):
-        opened("out.lp", APPEND)
-    assert path.read_text() == newer
-
-
-def test_newer_or_damaged_formats_are_named(opened, tmp_path, sample_positions):
-    with pytest.raises(DataError, match=r"version 2.*Upgrade"):
-        opened("out.csv", {**sample_positions["out.csv"], "version": 2})
-    with pytest.raises(DataError, match="damaged"):
-        opened("out.csv", {"version": 1})
-
-    table = pa.Table.from_batches([events([1])]).replace_schema_metadata({"scan_stream.version": "2"})
-    pq.write_table(table, tmp_path / "out.parquet")
-    with pytest.raises(DataError, match=r"version 2.*Upgrade"):
-        opened("out.parquet", APPEND)
-
-    spool = tmp_path / ".stopped-out.parquet.partial"
-    sample = spool.read_bytes()
-    for data, message in [
-        (b"SSEV\2" + sample[5:], "version 2"),
-        (sample.replace(b"pump", b"pimp"), "damaged"),
-    ]:
-        spool.write_bytes(data)
-        with pytest.raises(DataError, match=message):
-            opened("stopped-out.parquet", APPEND)
-        assert spool.read_bytes() == data

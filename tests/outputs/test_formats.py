@@ -11,7 +11,7 @@ from rich.cells import cell_len
 
 from scan_connectors.outputs.json_lines import json_objects
 from scan_connectors.outputs.table import short_times
-from tests.support.events import events, read_rows
+from tests.support.events import DETAILS, events, read_rows
 
 WINDOWS = pa.record_batch(
     {
@@ -74,8 +74,20 @@ def test_csv_leaves_other_names_as_they_are(opened, tmp_path, name):
     assert [row["series"] for row in read_rows(tmp_path / "out.csv")] == [name]
 
 
-def table_of(opened, capsys, *batches):
-    sink = opened("-", to_format="table")
+@pytest.mark.parametrize("name", ["out.jsonl", "out.csv", "out.parquet", "out/"])
+def test_details_are_kept_and_absent_ones_are_null(opened, tmp_path, name):
+    sink = opened(name)
+    sink.write(events([1], **DETAILS))
+    sink.write(events([2]))
+    sink.finish()
+    expected = [DETAILS, dict.fromkeys(DETAILS) | {"routine": False}]
+    if name == "out.csv":
+        expected = [{key: "" if v is None else str(v).lower() for key, v in row.items()} for row in expected]
+    assert [{key: row[key] for key in DETAILS} for row in read_rows(tmp_path / name)] == expected
+
+
+def table_of(opened, capsys, *batches, **options):
+    sink = opened("-", to_format="table", **options)
     for batch in batches:
         sink.write(batch)
     sink.finish()
@@ -102,6 +114,37 @@ def test_table_shows_a_small_step_on_a_large_offset(opened, capsys):
     )
     assert "101325.2 -> 101325.9" in lines[2]
     assert "retracted" in lines[2]
+
+
+@pytest.mark.parametrize(
+    ("fields", "detail"),
+    [
+        ({"kind": "trend", "slope_before": 0.0, "slope_after": -0.0125}, "slope 0 -> -0.0125 a point"),
+        ({"kind": "rhythm", "period_before": 20.0, "period_after": 12.5}, "period 20 -> 12.5 (points)"),
+        ({"kind": "rhythm", "period_after": 8.0}, "period none -> 8 (points)"),
+        ({"kind": "rhythm", "duty_before": 0.3, "duty_after": 0.55}, "duty 30 -> 55%"),
+        ({"kind": "stuck", "std_after": 0.0}, "stuck at 3.25"),
+        ({"kind": "stuck", "std_before": 0.0}, "moving again"),
+        ({"departure": 2.5}, "+2.5 from the usual"),
+        ({"routine": True}, "routine"),
+    ],
+)
+def test_table_says_what_changed(opened, capsys, fields, detail):
+    lines = table_of(opened, capsys, events([5], **fields), routine="report")
+    assert lines[2][lines[0].index("detail") :] == detail
+
+
+def test_table_counts_routine_switches_and_settles_every_alert_that_it_showed(opened, capsys):
+    sink = opened("-", to_format="table")
+    sink.write(events([1, 2, 3, 4], status="provisional", routine=True))
+    sink.write(events([5], status="provisional"))
+    sink.write(events([1, 5], routine=True))
+    sink.write(events([2]))
+    sink.write(events([3], status="retracted", routine=True))
+    sink.finish()
+    shown = [line.split()[3:5] for line in capsys.readouterr().out.splitlines()[2:]]
+    assert shown == [["5", "provisional"], ["5", "final"], ["2", "final"]]
+    assert sink.routine_left_out == 2  # 1 is final, and 4 is still open
 
 
 def test_windows_share_a_json_lines_file_with_events(opened, tmp_path):

@@ -13,7 +13,9 @@ from river import base, checks
 import scan_stream.drift
 from scan_stream import StateError
 from scan_stream.drift import SCAN
+from tests.support import samples
 from tests.support.drifts import SAMPLE, SAMPLE_POINTS, drifts, sample_values, steps
+from tests.support.upgrades import change_of, every_version
 
 OPTIONS = {
     "min_score": 5.0,
@@ -142,10 +144,25 @@ def test_the_first_pickle_format_still_opens():
     assert [change.index for _, change in drifts(detector, sample_values()[SAMPLE_POINTS:])] == [1000]
 
 
+@every_version
+def test_an_earlier_pickle_settles_its_open_alert_and_keeps_to_the_level_view(tmp_path, version):
+    detector = pickle.loads((samples.unpack(version, tmp_path) / "river.pickle").read_bytes())
+    alert = detector.last_change
+    assert (alert.status, alert.index, alert.routine) == ("provisional", samples.CHANGES[2], False)
+    assert detector._engine.settings == SCAN()._settings()
+    assert detector._engine.settings.views == ("level",)
+    values = samples.readings()["value"].to_pylist()[samples.SAVED :]
+    settled = [event for event in copy.deepcopy(detector)._engine.update(values) if event.id == alert.id]
+    assert [event.status for event in settled] == ["final"]
+    assert [change_of({"index": change.index}) for _, change in drifts(detector, values)] == samples.CHANGES[
+        3:
+    ]
+
+
 @pytest.mark.parametrize(
     ("spoil", "message"),
     [
-        (lambda state: state | {"version": 2}, "version 2, newer .* Upgrade"),
+        (lambda state: state | {"version": 3}, "version 3, newer .* Upgrade"),
         (lambda state: state | {"engine": state["engine"][:-1]}, "damaged"),
         (lambda state: state | {"last_change": {"index": 1}}, "damaged"),
         (lambda state: {}, "damaged"),

@@ -13,6 +13,7 @@ from scan_stream.drift import SCAN
 from tests.support.drifts import drifts, steps
 
 SEEDS = range(5)
+LEVEL = Settings(views=("level",))
 
 
 def places(values, **options):
@@ -118,7 +119,7 @@ def test_what_is_not_a_number_is_refused_and_changes_nothing(bad):
 )
 def test_drifts_are_the_engines_provisional_events(options):
     values = steps(0, 8, 7, 4, 4.5, -9, length=600)
-    events = StreamDetector(Settings(**options)).update(values)
+    events = StreamDetector(Settings(views=("level",), **options)).update(values)
     expected = [(event.detected_index, event.id) for event in events if event.status == "provisional"]
     assert expected
     assert [(at, change.id) for at, change in drifts(SCAN(**options), values)] == expected
@@ -137,7 +138,7 @@ def test_waiting_for_the_final_event_gives_the_offline_changes():
 
 def test_changes_that_surface_together_each_get_an_update():
     values = steps(0, 20, -20, 40, 0, length=200) + steps(0, 0, 0, seed=1)
-    finals = [event for event in StreamDetector().update(values) if event.status == "final"]
+    finals = [event for event in StreamDetector(LEVEL).update(values) if event.status == "final"]
     assert len({event.detected_index for event in finals}) < len(finals), "none surfaced together"
     signals = drifts(SCAN(wait_for_final=True), values)
     assert [change for _, change in signals] == finals
@@ -158,7 +159,7 @@ class Script:
     _suspicious = False
 
     def __init__(self, *updates):
-        [event] = StreamDetector().update(steps(0, 8, length=200))
+        [event] = StreamDetector(LEVEL).update(steps(0, 8, length=200))
         self.updates = [
             [dataclasses.replace(event, id=key, status=status) for key, status in events]
             for events in updates

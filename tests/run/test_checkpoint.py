@@ -15,7 +15,16 @@ from scan_stream._run.loop import run
 from tests.support.cli import scan_stream
 from tests.support.databases.servers import wait_for
 from tests.support.events import read_rows
-from tests.support.runs import FLAGS, SETTINGS, ListSink, TableSource, events_of, readings, stop_after
+from tests.support.runs import (
+    FLAGS,
+    SETTINGS,
+    ListSink,
+    TableSource,
+    events_of,
+    outcomes,
+    readings,
+    stop_after,
+)
 
 READINGS = readings()
 SAMPLE = Path(__file__).parents[1] / "samples" / "checkpoint_v1.bin"
@@ -80,10 +89,7 @@ def test_a_source_that_grew_after_its_end_has_each_change_final_once(path, secon
     for table in (READINGS[: 3 * seconds], READINGS):
         run(TableSource(table), [sink], SETTINGS, emit="all", checkpoint=path)
 
-    def finals(rows):
-        return sorted((row["series"], round(row["index"] / 400)) for row in rows if row["status"] == "final")
-
-    assert finals(sink.rows) == finals(events_of(READINGS))
+    assert outcomes(sink.rows) == outcomes(events_of(READINGS))
     last_word = {row["id"]: row["status"] for row in sink.rows}
     assert "provisional" not in last_word.values()
 
@@ -123,7 +129,7 @@ def test_another_source_is_refused(tmp_path, path):
     [
         (lambda data: data[:-1], "damaged"),
         (lambda data: data[:900] + bytes([data[900] ^ 1]) + data[901:], "damaged"),
-        (lambda data: data[:8] + b"\x02" + data[9:], "newer scan-stream"),
+        (lambda data: data[:8] + b"\x03" + data[9:], "newer scan-stream"),
         (lambda data: b"", "not state that scan-stream saved"),
         (lambda data: b"time,value\n0,1\n1,2\n", "not state that scan-stream saved"),
     ],
@@ -214,17 +220,4 @@ def test_a_checkpoint_of_format_1_resumes(path):
     sink = ListSink()
     stats = run(TableSource(READINGS), [sink], SETTINGS, checkpoint=path, **SAMPLE_OPTIONS)
     assert 4200 <= stats.points < 4300  # the sample is 300 rows in, and holds a few of them back
-    assert sink.rows == events_of(READINGS, lateness=3)
-
-
-def write_sample():
-    SAMPLE.unlink(missing_ok=True)
-    run(
-        TableSource(READINGS, 300),
-        [ListSink()],
-        SETTINGS,
-        checkpoint=SAMPLE,
-        **SAMPLE_OPTIONS,
-        **stop_after(1),
-    )
-    SAMPLE.with_name(SAMPLE.name + ".lock").unlink()
+    assert outcomes(sink.rows) == outcomes(events_of(READINGS, lateness=3)) != []

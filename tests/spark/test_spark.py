@@ -138,6 +138,13 @@ def test_no_rows_and_no_times_give_no_events_but_every_column(spark):
         events = detect_changes(df, time="time", value="value")
         assert events.collect() == []
         assert dict(events.dtypes).items() >= {("time", "timestamp"), ("index", "bigint"), ("id", "string")}
+        assert dict(events.dtypes).items() >= {("routine", "boolean"), ("departure", "double")}
+
+
+def test_the_settings_of_cycles_reach_the_tasks(both):
+    settings = Settings(views=("level", "cycle"), period="1d", timezone="Europe/Oslo", routine="hide")
+    events = both(keyed(["a"]), key=["key"], settings=settings)
+    assert set(events["routine"].to_pylist()) == {False}
 
 
 @pytest.mark.parametrize(
@@ -150,6 +157,7 @@ def test_no_rows_and_no_times_give_no_events_but_every_column(spark):
         ({"time": None}, TypeError, "name of a column"),
         ({"key": "time"}, TypeError, "Cast it to string"),
         ({"settings": Settings(vote="elbow")}, ValueError, "needs the whole series"),
+        ({"time": "temp", "settings": Settings(period="1d")}, ValueError, "duration.*timestamp_seconds"),
         ({"settings": {"seed": 1}}, TypeError, "scan_stream.Settings"),
     ],
 )

@@ -11,6 +11,18 @@ from scan_stream._engine.events import event_schema
 
 UTC = pa.timestamp("us", "UTC")
 _START = 1_767_225_600_000_000  # 2026-01-01
+# A value for each field that version 2 added.
+DETAILS = {
+    "routine": True,
+    "slope_before": 0.0,
+    "slope_after": -0.125,
+    "period_before": 20.0,
+    "period_after": 12.5,
+    "duty_before": 0.25,
+    "duty_after": 0.5,
+    "departure": 2.5,
+    "columns": '{"a,b": 1, "c": 0}',
+}
 
 
 def events(indices, *, time_type=UTC, **fields):
@@ -32,6 +44,7 @@ def events(indices, *, time_type=UTC, **fields):
             "mean_after": 3.25,
             "std_before": 0.1,
             "std_after": 0.2,
+            "routine": False,
             **fields,
         }
         for index in indices

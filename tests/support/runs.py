@@ -99,6 +99,13 @@ def events_of(table, size=10**9, *, settings=SETTINGS, flush=True, emit="all", *
     return sink.rows
 
 
+def outcomes(events):
+    """The settled changes of `readings`, in terms that hold for any release's detector."""
+    return sorted(
+        (event["series"], round(event["index"] / 400)) for event in events if event["status"] == "final"
+    )
+
+
 def by_series(events):
     """Each series' events in order, in the fields that every format spells alike."""
     grouped = {}

@@ -85,8 +85,8 @@ class Follower:
         return self.points
 
 
-def events(*changes, time_type=None, series="pump"):
-    """From (id, status, seconds after ORIGIN)."""
+def events(*changes, time_type=None, series="pump", **fields):
+    """From (id, status, seconds after ORIGIN). `fields` replaces the value of a column in every row."""
     from scan_stream._engine.events import event_schema
 
     moment = at if time_type is None or pa.types.is_timestamp(time_type) else int
@@ -95,6 +95,7 @@ def events(*changes, time_type=None, series="pump"):
         | {"detected_index": second + 50, "detected_time": moment(second + 50), "kind": "mean"}
         | {"support": 0.5, "distance": 2.0, "score": math.inf}
         | {"mean_before": 1.0, "mean_after": 3.0, "std_before": 0.25, "std_after": math.nan}
+        | {"routine": False, **fields}
         for id, status, second in changes
     ]
     return pa.RecordBatch.from_pylist(rows, event_schema(time_type or pa.timestamp("us", "UTC")))

@@ -1,0 +1,109 @@
+"""Tables and measurements that an earlier release wrote."""
+
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import pytest
+
+from scan_connectors.errors import UsageError
+from scan_stream._engine.events import FIELDS
+from tests.databases.manual import snippet
+from tests.support import samples
+from tests.support.databases.reading import events, write
+from tests.support.databases.stores import InfluxStore, new_name
+from tests.support.upgrades import assert_each_change_is_final_once, every_version
+
+SAMPLES = Path(__file__).parents[1] / "samples"
+
+
+@pytest.fixture
+def old_table(postgres):
+    name = new_name()
+    postgres.sql((SAMPLES / "postgres_events_v1.sql").read_text().replace("events_v1", name))
+    return name
+
+
+def layout_of(server, table):
+    columns = server.sql(f"""
+        SELECT column_name, data_type, is_nullable, column_default FROM information_schema.columns
+        WHERE table_name = '{table}' ORDER BY ordinal_position
+    """)
+    return columns, server.sql(f"SELECT obj_description('{table}'::regclass)")
+
+
+@every_version
+def test_a_follower_carries_on_in_its_table(postgres, tmp_path, version):
+    folder = samples.unpack(version, tmp_path) / "postgres"
+    postgres.sql(f"DROP TABLE IF EXISTS {samples.TABLE}; {(folder / 'table.sql').read_text()}")
+    query = f"SELECT to_jsonb(event) FROM {samples.TABLE} AS event WHERE status <> 'retracted' ORDER BY index"
+    *settled, alert = (row for (row,) in postgres.sql(query))
+    assert alert["status"] == "provisional"
+
+    samples.run_job(folder, [samples.table_sink(postgres)], endless=True)
+
+    rows = [row for (row,) in postgres.sql(query)]
+    assert_each_change_is_final_once(rows)
+    assert {(row["status"], row["routine"]) for row in rows} == {("final", False)}
+    assert all(old.items() <= new.items() for old, new in zip(settled, rows, strict=False))
+    assert rows[len(settled)]["id"] == alert["id"]
+
+
+def test_workers_may_race_to_upgrade_a_table_which_then_equals_a_new_one(postgres, old_table):
+    new_table, ready = new_name(), threading.Barrier(4)
+
+    def work(second):
+        ready.wait()
+        write(f"{postgres.url}?table={old_table}", events((f"id{second}", "final", second), routine=True))
+
+    with ThreadPoolExecutor(4) as pool:
+        list(pool.map(work, range(4)))
+    write(f"{postgres.url}?table={new_table}", events())
+    columns, comment = layout_of(postgres, old_table)
+    assert (columns, comment) == layout_of(postgres, new_table)
+    assert (tuple(name for name, *_ in columns), comment) == (FIELDS, [("scan-stream events, version 2",)])
+    counts = postgres.sql(f"SELECT routine, count(*) FROM {old_table} GROUP BY 1 ORDER BY 1")
+    assert counts == [(False, 2), (True, 4)]
+
+
+@pytest.mark.parametrize(
+    ("before", "after"),
+    [
+        ("Jo''s table", "Jo's table"),
+        ("scan-stream events, version 1. Jo''s", "scan-stream events, version 2. Jo's"),
+    ],
+)
+def test_an_upgrade_keeps_the_users_words_in_the_comment(postgres, old_table, before, after):
+    postgres.sql(f"COMMENT ON TABLE {old_table} IS '{before}'")
+    write(f"{postgres.url}?table={old_table}", events(("a", "final", 1)))
+    assert layout_of(postgres, old_table)[1] == [(after,)]
+
+
+def test_a_role_that_may_not_alter_the_table_is_given_the_statement_for_its_owner(
+    postgres, old_table, monkeypatch
+):
+    role = new_name()
+    postgres.sql(
+        f"CREATE ROLE {role} LOGIN PASSWORD 'word'; GRANT SELECT, INSERT, UPDATE ON {old_table} TO {role}"
+    )
+    monkeypatch.setenv("PGPASSWORD", "word")
+    location = f"postgresql://{role}@{postgres.address}/postgres?table={old_table}"
+    with pytest.raises(UsageError, match="version 1, and this role may not add") as refusal:
+        write(location)
+    postgres.sql(str(refusal.value).partition("have the owner run: ")[2])
+    write(location, events(("open", "final", 2)))
+    assert postgres.sql(f"SELECT status, routine FROM {old_table}") == [("final", False)] * 2
+
+
+def test_a_column_of_the_users_own_is_not_taken_for_a_new_field(postgres, old_table):
+    postgres.sql(f"ALTER TABLE {old_table} ADD departure text")
+    with pytest.raises(UsageError, match=r"column 'departure' of its own.*Rename"):
+        write(f"{postgres.url}?table={old_table}")
+
+
+def test_the_manuals_condition_keeps_points_of_version_1(influx):
+    store = InfluxStore(influx)
+    influx.write(store.database, (SAMPLES / "influxdb_events_v1.lp").read_text().splitlines())
+    write(store.url, events(("news", "final", 5)), events(("usual", "final", 6), routine=True))
+    rows = influx.query(store.database, snippet('"routine" = false'))
+    assert [row["id"] for row in rows] == ["ab12", "news"]
