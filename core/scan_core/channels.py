@@ -27,17 +27,16 @@ def best_split(rows: Floats, least: int) -> tuple[int, float]:
             scale[c] += (rows[i, c] - level[c]) ** 2
     for c in range(channels):
         scale[c] = 1 / (scale[c] + _QUIET)
-    best, split, explained = 0.0, least, 0.0
+    best, split, explained, shares = 0.0, least, 0.0, np.empty(channels)
     for k in range(1, n - least + 1):
         _add(total, 1.0, rows[k - 1])
         _add(total, -1.0, level)
         if k >= least:
-            weight, gain, shares = n / (k * float(n - k)), 0.0, 0.0
             for c in range(channels):
-                share = total[c] * total[c] * scale[c] * weight
-                gain, shares = gain + share / (1.05 - share / 2), shares + share  # about -log(1 - share)
+                shares[c] = total[c] * total[c] * scale[c] * (n / (k * float(n - k)))
+            gain = mean(shares) + dot(shares, shares) / channels  # about -log(1 - share)
             if gain > best * (1 + TIE):
-                best, split, explained = gain, k, shares / channels
+                best, split, explained = gain, k, mean(shares)
     return split, explained
 
 
@@ -94,8 +93,10 @@ def _side(rows: Floats, sign: float, shift: Floats, noise: Floats) -> None:
     _add(shift, sign, level)
     wave = np.empty(n)
     for j in range(len(noise)):
-        for i in range(n):
-            wave[i] = taper[i] * math.cos(math.pi * (j + 1) * (i + 0.5) / n)
+        last = now = math.cos(math.pi * (j + 1) / (2 * n))
+        twice = 2 * math.cos(math.pi * (j + 1) / n)
+        for i in range(n):  # Chebyshev's recurrence
+            wave[i], last, now = taper[i] * now, now, twice * now - last
         scale, offset = math.sqrt(dot(taper, taper) / dot(wave, wave) / len(noise)) / total, 0.0
         for i in range(n):
             _add(noise[j], scale * wave[i], rows[i])

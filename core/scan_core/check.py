@@ -8,10 +8,10 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-from scan_core.arrays import mean, variance
+from scan_core.arrays import mean, mean_gap, variance
 from scan_core.dependence import contrast_score
 from scan_core.history import learn
-from scan_core.jit import Floats, kernel
+from scan_core.jit import Floats, kernel, leaf
 from scan_core.level import lasting_step
 from scan_core.robust import clip_sides
 from scan_core.shape import reshaped

@@ -22,6 +22,7 @@ from scan_core.sorting import sort
 _STEP_SCALES = (8, 16, 32)  # longer means would find wander
 _STEP_BAR = 2.2  # usual contrasts; low on purpose, since a step left in hides others
 _STEP_COST = 9.0  # each step must add this to twice the log likelihood, about as the BIC asks
+_PLAIN = 3.0
 _EVEN = 4.0
 _UPHILL = 0.15
 _UP = 2.0
@@ -157,10 +158,13 @@ def _find_steps(series: _Series, cuts: Ints, bar: float) -> int:
     count, trial, cost = 2, np.empty(cuts.size, np.int64), np.nan
     finer, expected = _deviation(series, cuts[:count], 4, _MEDIAN)[0], np.inf
     for scale in _STEP_SCALES:
-        for _ in range(2):
+        for attempt in range(2):
             sampled, worth, least = _sample(series, cuts[:count], scale)
             # Steps that are still in raise the median too, so trust it no further than the finer scales.
             deviation = max(min(_quantile(series, sampled, _MEDIAN), expected), 2 * least)
+            if attempt == 0 and worth >= 4:
+                plain = _cut_above(series.sums, cuts, count, scale, _PLAIN * bar * deviation)
+                count, cost = plain, cost if plain == count else np.nan
             for i in range(count):
                 trial[i] = cuts[i]
             more = _cut_above(series.sums, trial, count, scale, bar * deviation) if worth >= 4 else count

@@ -11,8 +11,10 @@ import numpy as np
 
 from scan_core.jit import Floats, Records, kernel, leaf
 from scan_core.views.contrasts import median
+from scan_core.views.findings import Cycle
 from scan_core.views.grid import Grid, binned
 from scan_core.views.learning import DAY, Grids, choose_period, grid_for
+from scan_core.views.profile import take_out
 from scan_stream._engine.plan import LEARN_PERIOD, LOG_BINS, Plan
 from scan_stream._engine.state import State
 
@@ -26,7 +28,24 @@ _SOONEST, _LATEST = 32, 1024  # points between two choices of the period; an eig
 
 
 @kernel
-def positions_of(state: State, start: int) -> Floats:
+def take_cycle_out(plan: Plan, state: State, values: Floats, start: int) -> tuple[Floats, Cycle]:
+    """The residuals of the places from `start` on, and their cycle. Its period is 0 if there is none."""
+    head, nothing = state.head[0], np.empty(0)
+    if state.gaps.size and (head.period > 0 or head.taken >= head.next_learning):
+        positions = _positions(state, start)
+        grid = _follow(plan, state, values, positions)
+        if head.period > 0 and grid.means.size * grid.width > head.period:
+            turn, daily = turn_of(plan, state), _by_calendar(plan, state) and head.period % DAY == 0
+            residuals, expected, weights = take_out(values, positions, grid, head.period, turn)
+            for i in range(positions.size):
+                positions[i] = (positions[i] - head.position) / head.spacing
+            period, turn = head.period / head.spacing, turn / head.spacing
+            return residuals, Cycle(expected, weights, positions, period, turn, daily, head.punctual != 0)
+    return values, Cycle(nothing, nothing, nothing, 0.0, 0.0, False, False)
+
+
+@kernel
+def _positions(state: State, start: int) -> Floats:
     """Of the places from `start` on."""
     head = state.head[0]
     positions, position = np.empty(head.taken - start), head.position
@@ -40,7 +59,7 @@ def positions_of(state: State, start: int) -> Floats:
 
 
 @kernel
-def follow(plan: Plan, state: State, values: Floats, positions: Floats) -> Grid:
+def _follow(plan: Plan, state: State, values: Floats, positions: Floats) -> Grid:
     """Log the new points, choose the period again if that is due, and return the grid that serves it."""
     head, due = state.head[0], state.head[0].taken >= state.head[0].next_learning
     placed = max(values.size - (head.taken - head.since), 0)

@@ -48,7 +48,7 @@ def describe(plan: Plan, state: State, stretch: Stretch, findings: Findings, f: 
     x = np.empty(f.place - start + stop - settled)
     for i in range(x.size):
         at = start + i if start + i < f.place else stop - x.size + i
-        x[i] = stretch.values[at] - (stretch.expected[at] if f.found_by == CYCLE else 0.0)
+        x[i] = stretch.values[at] - (stretch.cycle.expected[at] if f.found_by == CYCLE else 0.0)
     change = new_record(plan, state, x, f.place - start, stretch.before + f.place)
     r = change[0]
     r.found_by, r.kind, r.rank, r.score, r.support = f.found_by, f.kind, f.rank, f.score, f.support
@@ -62,6 +62,7 @@ def describe(plan: Plan, state: State, stretch: Stretch, findings: Findings, f: 
 
 @leaf
 def take_review(plan: Plan, r: Records, f: Records) -> None:
+    r.height = f.height
     r.routine, r.departure, r.kind = f.routine, f.departure, effect.MEAN if f.routine else r.kind
     apply_filters(plan, r)
 

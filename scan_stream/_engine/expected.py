@@ -22,7 +22,7 @@ def expected_values(plan: Plan, row: Ints, points: Points) -> Floats:
         start = head.swept = head.taken
         push(state, points, min(start + plan.side, expected.size))
         stretch = latest_stretch(plan, state, False)
-        for place in range(start, head.taken if stretch.period else start):
-            if stretch.weights[place - stretch.before] != UNKNOWN:
-                expected[place] = stretch.expected[place - stretch.before]
+        for place in range(start, head.taken if stretch.cycle.period else start):
+            if stretch.cycle.weights[place - stretch.before] != UNKNOWN:
+                expected[place] = stretch.cycle.expected[place - stretch.before]
     return expected

@@ -7,6 +7,7 @@ import numpy as np
 from scan_core.check import Candidate, assess
 from scan_core.effect import MEAN
 from scan_core.jit import Ints, Records, kernel, leaf
+from scan_core.views.contrasts import is_trifle
 from scan_core.views.findings import LEVEL, RHYTHM, STEP, TREND
 from scan_core.vote import PLACE, SUPPORT, WIDEST
 from scan_stream._engine.alerts import EARLY_MARGIN
@@ -42,6 +43,8 @@ def judge(plan: Plan, windows: Ints, state: State, clusters: Ints, last: int, fi
     stop = min(max(stop, place + least), end)
     change = new_record(plan, state, x[start - base : stop - base], place - start, place)
     r = change[0]
+    if plan.check and is_trifle(x, start - base, stop - base, r.distance):
+        return np.empty(0, RECORD)
     r.found_by, r.rank, r.lead, r.lag = LEVEL, STEP, plan.least - 1, plan.least - 1
     r.score, r.support, r.origin = score, support / plan.sizes, voted
     apply_filters(plan, r)

@@ -47,7 +47,9 @@ _LABELS = [(name, "i1") for name in ("status", "kind", "found_by", "rank")]
 _LABELS += [(name, "i4") for name in ("routine", "lead", "lag")]
 _COUNTS = ("tag", "place", "origin", "index", "time", "detected_index", "detected_time")
 # An event, or an open alert. `tag` makes its id. An alert is retracted once its `origin` has been passed.
-RECORD = np.dtype(_LABELS + [(name, "i8") for name in _COUNTS] + [(name, "f8") for name in FIGURES + DETAILS])
+RECORD = np.dtype(
+    _LABELS + [(name, "i8") for name in _COUNTS] + [(name, "f8") for name in (*FIGURES, *DETAILS, "height")]
+)
 PAST = np.dtype(
     [*_LABELS, ("place", "i8"), ("score", "f8"), ("height", "f8")]
 )  # a final change, for the views

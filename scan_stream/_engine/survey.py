@@ -27,8 +27,6 @@ from scan_core.views.findings import (
     no_findings,
     overlap,
 )
-from scan_core.views.learning import DAY
-from scan_core.views.profile import take_out
 from scan_stream._engine import cycle_log
 from scan_stream._engine.plan import Plan, runs
 from scan_stream._engine.state import State, unroll
@@ -41,36 +39,41 @@ _ODD = 1.5  # mean moves, between the level of the last quarter of those points 
 
 
 @kernel
-def survey(
-    plan: Plan, state: State, settled: Records, thorough: bool, ended: bool
-) -> tuple[Stretch, Findings]:
+def survey(plan: Plan, state: State, settled: Records, frontier: int) -> tuple[Stretch, Findings]:
     """The findings begin with one for each of `settled`, and then one for each alert.
 
-    Only a `thorough` survey runs the slow views. Otherwise their alerts stand for them.
+    With a `frontier`, findings are about to become final, so all that is open is looked at afresh. Without
+    one, the alerts stand, the costly views look only at the latest points, and the slow ones only when due.
     """
-    stretch = latest_stretch(plan, state, ended)
-    findings = _known(state, stretch.before, settled, thorough)
+    head = state.head[0]
+    stretch = latest_stretch(plan, state, frontier > head.taken)
+    latest = stretch if frontier else _from(stretch, stretch.values.size - plan.side // 2)
+    findings = _known(state, stretch.before, settled, frontier > 0)
     if runs(plan, STUCK):
         stuck.find(stretch, findings)
     if runs(plan, BRIEF):
-        brief.find(stretch, findings)
+        brief.find(latest, findings)
     cycle.review(stretch, findings)
     if runs(plan, DUTY):
         duty.find(stretch, findings)
-    cycle.find(stretch, findings)
-    known = findings.count[0]
-    if thorough and runs(plan, TREND):
-        trend.find(stretch, findings)
-    if findings.count[0] > known and runs(plan, DUTY):  # a tank's refills are steps that its slope hid
-        duty.find(stretch, findings)
-    if thorough and runs(plan, RATE):
-        rate.find(stretch, findings)
-    if thorough and runs(plan, RHYTHM):
-        rhythm.find(stretch, findings)
-    if thorough:
-        head = state.head[0]
+    cycle.find(latest, findings)
+    if frontier or head.taken >= head.next_survey:
         head.next_survey = head.taken + min(max(head.taken // 4, _SOONEST), plan.side // 4)
+        known = findings.count[0]
+        if runs(plan, TREND):
+            trend.find(stretch, findings)
+        if findings.count[0] > known and runs(plan, DUTY):  # a tank's refills are steps that its slope hid
+            duty.find(stretch, findings)
+        if runs(plan, RATE):
+            rate.find(stretch, findings)
+        if runs(plan, RHYTHM):
+            rhythm.find(latest, findings)
     return stretch, findings
+
+
+@kernel
+def _from(s: Stretch, first: int) -> Stretch:
+    return Stretch(s.values, s.residuals, s.cycle, max(first, s.first), s.before, s.ended, s.side, s.bar)
 
 
 @kernel
@@ -81,63 +84,18 @@ def latest_stretch(plan: Plan, state: State, ended: bool) -> Stretch:
     unroll(state.values, start, values)
     last = state.past[head.past - 1].place if head.past else 0
     first = max(head.swept - plan.reach, last + 1, head.since, start + 1) - start
-    residuals, expected, weights, positions, period, turn, daily, punctual = _cycle(
-        plan, state, values, start
-    )
-    return Stretch(
-        values,
-        residuals,
-        expected,
-        weights,
-        positions,
-        period,
-        turn,
-        daily,
-        punctual,
-        first,
-        start,
-        ended,
-        plan.side,
-        plan.min_score,
-    )
+    residuals, learnt = cycle_log.take_cycle_out(plan, state, values, start)
+    return Stretch(values, residuals, learnt, first, start, ended, plan.side, plan.min_score)
 
 
 @kernel
-def _cycle(
-    plan: Plan, state: State, values: Floats, start: int
-) -> tuple[Floats, Floats, Floats, Floats, float, float, bool, bool]:
-    """The fields of a `Stretch` that tell of its cycle."""
-    head, nothing = state.head[0], np.empty(0)
-    if state.gaps.size and (head.period > 0 or head.taken >= head.next_learning):
-        positions = cycle_log.positions_of(state, start)
-        grid = cycle_log.follow(plan, state, values, positions)
-        if head.period > 0 and grid.means.size * grid.width > head.period:
-            turn = cycle_log.turn_of(plan, state)
-            residuals, expected, weights = take_out(values, positions, grid, head.period, turn)
-            for i in range(positions.size):
-                positions[i] = (positions[i] - head.position) / head.spacing
-            daily = plan.calendar and turn == DAY
-            return (
-                residuals,
-                expected,
-                weights,
-                positions,
-                head.period / head.spacing,
-                turn / head.spacing,
-                daily,
-                head.punctual != 0,
-            )
-    return values, nothing, nothing, nothing, 0.0, 0.0, False, False
-
-
-@kernel
-def _known(state: State, base: int, settled: Records, thorough: bool) -> Findings:
+def _known(state: State, base: int, settled: Records, afresh: bool) -> Findings:
     head = state.head[0]
     findings = no_findings(settled.size + head.alerts + head.past + _ROOM)
     for change in settled:
         _recall(findings, change, base, SETTLED)
     for alert in state.alerts[: head.alerts]:
-        stands = alert.found_by == LEVEL or (not thorough and alert.found_by in (TREND, RATE, RHYTHM))
+        stands = alert.found_by == LEVEL or not afresh
         for change in settled:
             stands &= (
                 abs(alert.place - change.place) > change.lag
@@ -146,10 +104,8 @@ def _known(state: State, base: int, settled: Records, thorough: bool) -> Finding
         _recall(findings, alert, base, ALERTED if stands and alert.place > base else DROPPED)
     known = findings.count[0]
     for change in state.past[: head.past]:
-        f = draft(findings, change.found_by, change.kind, change.rank, change.place - base, 0, change.score)
-        f.since, f.until = f.place - change.lead, f.place + change.lag
-        f.standing, f.routine, f.height = PAST, change.routine, change.height
-        keep(findings)
+        _recall(findings, change, base, PAST)
+        f = listed(findings)[-1]
         for later in listed(findings)[:known]:
             if f.found_by != LEVEL and not f.routine and overlap(f, later):
                 later.standing = DROPPED
@@ -160,7 +116,7 @@ def _known(state: State, base: int, settled: Records, thorough: bool) -> Finding
 def _recall(findings: Findings, change: Records, base: int, standing: int) -> None:
     f = draft(findings, change.found_by, change.kind, change.rank, change.place - base, 0, change.score)
     f.since, f.until = f.place - change.lead, f.place + change.lag
-    f.standing, f.routine = standing, change.routine
+    f.standing, f.routine, f.height = standing, change.routine, change.height
     keep(findings)
 
 

@@ -18,7 +18,6 @@ def sweep(
     settled: Records,
     frontier: int,
     fresh: int,
-    thorough: bool,
     events: list[Records],
 ) -> None:
     """Survey the series, and announce what comes of it.
@@ -27,7 +26,7 @@ def sweep(
     those that it has only just raised. A `frontier` of 0 makes nothing final.
     """
     head = state.head[0]
-    stretch, findings = survey(plan, state, settled, thorough, frontier > head.taken)
+    stretch, findings = survey(plan, state, settled, frontier)
     for i in range(fresh, head.alerts):
         f = findings.items[settled.size + i]
         take_review(plan, state.alerts[i], f)
@@ -71,7 +70,7 @@ def _settle(
         else:
             change, last = describe(plan, state, stretch, findings, f), stretch.before + f.until
         alerts.confirm(plan, state, change, last, events)
-        _remember(state, change[0], f.height)
+        _remember(state, change[0])
         after = f.place
     for f in listed(findings):
         if f.standing == OPEN and f.place <= stop:
@@ -89,7 +88,7 @@ def _next(findings: Findings, after: int, stop: int) -> int:
 
 
 @leaf
-def _remember(state: State, r: Records, height: float) -> None:
+def _remember(state: State, r: Records) -> None:
     head, past = state.head[0], state.past
     if head.past == past.size:
         head.past -= 1
@@ -97,7 +96,7 @@ def _remember(state: State, r: Records, height: float) -> None:
             past[i] = past[i + 1]
     kept = past[head.past]
     kept.found_by, kept.kind, kept.rank, kept.routine = r.found_by, r.kind, r.rank, r.routine
-    kept.place, kept.lead, kept.lag, kept.score, kept.height = r.place, r.lead, r.lag, r.score, height
+    kept.place, kept.lead, kept.lag, kept.score, kept.height = r.place, r.lead, r.lag, r.score, r.height
     head.past += 1
 
 

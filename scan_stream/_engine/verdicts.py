@@ -30,12 +30,12 @@ def revote(
     oldest_open = min(frontier, votes[done] // SIZES) if done < votes.size else frontier
     settled = _settle(plan, windows, state, clusters, complete, events)
     if not level_alone(plan) and (settled.size or oldest_open >= head.swept + plan.reach):
-        sweep(plan, state, settled, max(oldest_open, 1), head.alerts, True, events)
+        sweep(plan, state, settled, max(oldest_open, 1), head.alerts, events)
         look = False
     known = head.alerts
     _raise_alerts(plan, windows, state, clusters, complete, fresh, events)
     if not level_alone(plan) and (look or head.alerts > known):
-        sweep(plan, state, settled[:0], 0, known, head.taken >= head.next_survey, events)
+        sweep(plan, state, settled[:0], 0, known, events)
     head.votes -= done
     for i in range(head.votes if done else 0):
         votes[i] = votes[done + i]

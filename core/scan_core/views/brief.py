@@ -13,11 +13,12 @@ from scan_core.jit import Floats, kernel, leaf
 from scan_core.views.contrasts import median
 from scan_core.views.findings import BRIEF, MOVE, Findings, Stretch, draft, merge
 
-SHORTEST = 4  # points; fewer are a spike
+SHORTEST = 5  # points; fewer are a spike
 LONGEST = 32  # from here on the level view is sure
 _FLANK = 32  # points on either side that show the level and its noise
 _OUTAGE_WEIGHT = 0.5  # an outage of 8 standard deviations scores 4
-_INSIDE = 1.0
+_ABRUPT = 0.67  # each edge has this share of the height within three points
+_ALIKE = 1.2  # heights within this factor are of one size
 _SUDDEN = 4.0  # mean moves; a smaller one is no edge
 _RETURN = 0.25  # the flanks agree to within this share of the height
 _HABIT = 16  # a series with more edges of this size elsewhere has them as its habit
@@ -31,14 +32,23 @@ _BLUR = 8
 def find(stretch: Stretch, findings: Findings) -> None:
     x = stretch.values
     at = max(stretch.first, 2 * SHORTEST)
+    habit = 0.0  # outages up to this height have proved to be common
     while at < x.size - 2 * SHORTEST:
-        at = max(_outage(stretch, findings, at), at + 1) if is_edge(x, at) else at + 1
+        stop, height, score = _outage(x, at, habit) if _is_edge(x, at) else (at, 0.0, 0.0)
+        if score > 0 and score >= stretch.bar:
+            score = min(score, _OUTAGE_WEIGHT * height / mean_gap(x[1:], x[:-1]))
+            if score < stretch.bar or _edges(x, height * (0.5 + TIE)) > _HABIT:
+                habit = _ALIKE * height
+            else:
+                _add(findings, at, stop, score)
+                at = stop + 1
+        at += 1
     if stretch.before == 0 and stretch.first < _OPENING:
         _opening_step(stretch, findings)
 
 
 @leaf
-def is_edge(x: Floats, at: int) -> bool:
+def _is_edge(x: Floats, at: int) -> bool:
     """Whether the move into `at`, over one point or two, dwarfs those just before it."""
     move, moves = abs(x[at] - x[at - 2]), 0.0
     for i in range(at - 2 * SHORTEST + 1, at - 1):
@@ -47,34 +57,30 @@ def is_edge(x: Floats, at: int) -> bool:
 
 
 @kernel
-def _outage(stretch: Stretch, findings: Findings, start: int) -> int:
-    """Add both ends of the outage that begins at `start` and return its end, or return 0."""
-    x = stretch.values
+def _outage(x: Floats, start: int, habit: float) -> tuple[int, float, float]:
+    """The end, height and score of the outage that begins at `start`. The score is 0 if there is none."""
     base = mean(x[start - 2 * SHORTEST : start - 1])
     height, stop = x[start + 1] - base, start
     while stop < min(start + LONGEST + 1, x.size) and (x[stop] - base) / height > 0.5 + TIE:
         stop += 1
-    if not SHORTEST <= stop - start <= LONGEST or stop + 2 * SHORTEST > x.size:
-        return 0
+    if abs(height) <= habit or not SHORTEST <= stop - start <= LONGEST or stop + 2 * SHORTEST > x.size:
+        return start, 0.0, 0.0
     # One point at each edge may be half way.
     before, after = x[max(start - _FLANK, 0) : start - 1], x[stop + 1 : stop + _FLANK]
-    height = median(x[start:stop]) - median(before)
-    noise = max(
-        _noise(before), _noise(after), _INSIDE * _noise(x[start + 1 : stop - 1]), _FLOOR * abs(height)
-    )
-    score = _OUTAGE_WEIGHT * abs(height) / noise
-    sudden = abs(x[min(stop + 1, x.size - 1)] - x[stop - 2]) > abs(height) / 2
-    if not (score >= stretch.bar and sudden and abs(median(after) - median(before)) < _RETURN * abs(height)):
-        return 0
-    score = min(score, _OUTAGE_WEIGHT * abs(height) / mean_gap(x[1:], x[:-1]))
-    if score < stretch.bar or _edges(x, abs(height) * (0.5 + TIE)) > _HABIT:
-        return 0
+    height = abs(median(x[start:stop]) - median(before))
+    noise = max(_noise(before), _noise(after), _noise(x[start + 1 : stop - 1]), _FLOOR * height)
+    sudden = min(abs(x[start + 1] - x[start - 2]), abs(x[stop + 1] - x[stop - 2])) > _ABRUPT * height
+    returns = abs(median(after) - median(before)) < _RETURN * height
+    return stop, height, _OUTAGE_WEIGHT * height / noise if sudden and returns else 0.0
+
+
+@leaf
+def _add(findings: Findings, start: int, stop: int, score: float) -> None:
     middle = (start + stop) // 2
     draft(findings, BRIEF, MEAN, MOVE, start, _BLUR, score).until = middle
     merge(findings)
     draft(findings, BRIEF, MEAN, MOVE, stop, _BLUR, score).since = middle + 1
     merge(findings)
-    return stop + 2
 
 
 @leaf

@@ -4,12 +4,15 @@ from __future__ import annotations
 
 import numpy as np
 
-from scan_core.arrays import extremes
+from scan_core.arrays import extremes, mean_gap
 from scan_core.jit import Floats, kernel, leaf
 from scan_core.robust import bulk
 from scan_core.simd import LANES
 from scan_core.sorting import sort
 
+_BUSY_LAG = 16
+_BL = 1.0
+_TRIFLE = 0.5
 _WILD = 1e6  # widths of the bulk; a reading beyond would cost the later sums their precision
 
 
@@ -93,3 +96,16 @@ def beats_line(x: Floats, split: int, margin: float) -> bool:
         moment += (x[i] - x[0]) * (i - (n - 1) / 2)
     by_step = (before - total * split / n) ** 2 * n / (split * float(n - split))
     return by_step > margin * moment**2 * 12 / (n * (float(n) * n - 1))
+
+
+@leaf
+def is_trifle(x: Floats, start: int, stop: int, size: float) -> bool:
+    """Whether a change in `x[start:stop]` is as nothing beside how the series moves when it is busier.
+
+    A vibrating machine at rest shows many slight changes, and no one wants to hear of them.
+    """
+    near = x[start:stop]
+    if near.size <= 2 * _BUSY_LAG:
+        return False
+    busier = mean_gap(x[_BUSY_LAG:], x[:-_BUSY_LAG]) - _BL * mean_gap(near[_BUSY_LAG:], near[:-_BUSY_LAG])
+    return size < _TRIFLE * busier

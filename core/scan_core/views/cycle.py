@@ -75,11 +75,11 @@ class _Trusted(NamedTuple):
 
 @kernel
 def find(stretch: Stretch, findings: Findings) -> None:
-    if stretch.period == 0:
+    if stretch.cycle.period == 0:
         return
     trusted = _trusted(stretch)
     n, usual = trusted.places.size, 0.0
-    least = 0 if stretch.punctual else min(_SLIP * stretch.period, _LARGEST)
+    least = 0 if stretch.cycle.punctual else min(_SLIP * stretch.cycle.period, _LARGEST)
     for scale in _scales(stretch, n):
         usual = max(_usual(trusted, scale), _STEADIER * usual, _QUIETEST)
         enough = usual / _weight(stretch)
@@ -93,7 +93,7 @@ def find(stretch: Stretch, findings: Findings) -> None:
 @kernel
 def _scales(stretch: Stretch, trusted: int) -> Ints:
     """Powers of two, but a whole turn in place of the nearest: over that, a cycle's own errors cancel."""
-    turn = stretch.turn * trusted / (stretch.weights.size - _count_unknown(stretch.weights))
+    turn = stretch.cycle.turn * trusted / (stretch.cycle.weights.size - _count_unknown(stretch.cycle.weights))
     scales, count, scale = np.empty(16, np.int64), 0, 2
     while scale <= min(_LARGEST, stretch.side, trusted // _HISTORY):
         scales[count] = int(turn + 0.5) if scale / 1.42 < turn < scale * 1.42 else scale
@@ -112,7 +112,7 @@ def _count_unknown(weights: Floats) -> int:
 @leaf
 def _weight(stretch: Stretch) -> float:
     """People feel false alarms by the day, so fewer points a day, and so fewer tries, need less evidence."""
-    daily = stretch.turn if stretch.daily else _BUSY_DAY
+    daily = stretch.cycle.turn if stretch.cycle.daily else _BUSY_DAY
     return _WEIGHT * (_BUSY_DAY / min(max(daily, _SLOW_DAY), _BUSY_DAY)) ** _BY_DAY
 
 
@@ -124,14 +124,14 @@ def _trusted(stretch: Stretch) -> _Trusted:
     origin, moves, count = median(x), new_sample(64), 0
     for i in range(64):
         moves[i] = abs(x[scattered(i, n - 1) + 1] - x[scattered(i, n - 1)])
-    unit = max(quantile(moves, 64, 0.7), _FLOOR * width(stretch.expected), 1e-300)
-    for i, weight in enumerate(stretch.weights):
+    unit = max(quantile(moves, 64, 0.7), _FLOOR * width(stretch.cycle.expected), 1e-300)
+    for i, weight in enumerate(stretch.cycle.weights):
         before[i] = count
         if weight > 0:
             places[count], values[count] = i, x[i]
             weights[count + 1] = weights[count] + weight
             residuals[count + 1] = residuals[count] + weight * min(max((x[i] - origin) / unit, -1e6), 1e6)
-            expected[count + 1] = expected[count] + weight * stretch.expected[i] / unit
+            expected[count + 1] = expected[count] + weight * stretch.cycle.expected[i] / unit
             count += 1
     before[n] = count
     return _Trusted(places[:count], before, values[:count], weights, residuals, expected)
@@ -178,7 +178,7 @@ def _examine(
             split, z = k, found
     if abs(split - at) > scale // 4 or min(split - low, high - split) < _SHORTEST:
         return
-    if not stretch.punctual and trusted.places[stop - 1] - trusted.places[start] >= stop - start:
+    if not stretch.cycle.punctual and trusted.places[stop - 1] - trusted.places[start] >= stop - start:
         return  # a switch that keeps its own time is for the duty view to judge
     regrown = z - (_gain(stretch, trusted.places[split]) - 1) * _z(
         trusted, trusted.expected, start, split, stop
@@ -202,15 +202,19 @@ def _examine(
         f = draft(findings, CYCLE, effect.MEAN, STEP, place, 0, score)
         f.since, f.until, f.departure = since - reach // 2, until + reach // 2, departure
         if _slipped(stretch, place, departure):
-            f.kind, f.until, f.departure = effect.RHYTHM, place + int(_RELEARNT * stretch.period), np.nan
+            f.kind, f.until, f.departure = (
+                effect.RHYTHM,
+                place + int(_RELEARNT * stretch.cycle.period),
+                np.nan,
+            )
         merge(findings)
 
 
 @leaf
 def _slipped(stretch: Stretch, place: int, departure: float) -> bool:
     """Whether a fast cycle has lost its step or changed its shape, and kept its level over a whole turn."""
-    x, turn = stretch.values, int(stretch.period + 0.5)
-    if stretch.daily or stretch.period > SLOW_CYCLE or not turn <= place <= x.size - turn:
+    x, turn = stretch.values, int(stretch.cycle.period + 0.5)
+    if stretch.cycle.daily or stretch.cycle.period > SLOW_CYCLE or not turn <= place <= x.size - turn:
         return False
     return (mean(x[place : place + turn]) - mean(x[place - turn : place])) / departure < 0.5
 
@@ -220,7 +224,7 @@ def _due(stretch: Stretch, since: int, until: int, level: float, departure: floa
     """Where, among the points in doubt beside a switch, the departure begins."""
     place, total, lowest = since, 0.0, 0.0
     for at in range(since, until):
-        total += (stretch.values[at] - stretch.expected[at] - level) / departure - 0.5
+        total += (stretch.values[at] - stretch.cycle.expected[at] - level) / departure - 0.5
         if total < lowest - TIE:
             place, lowest = at + 1, total
     return place
@@ -229,10 +233,10 @@ def _due(stretch: Stretch, since: int, until: int, level: float, departure: floa
 @leaf
 def _earlier(stretch: Stretch, place: int, turns: int) -> int:
     """The place that many turns before, or 0."""
-    position, low, high = stretch.positions[place] - turns * stretch.turn - 0.25, 0, place
+    position, low, high = stretch.cycle.positions[place] - turns * stretch.cycle.turn - 0.25, 0, place
     while low < high:
         middle = (low + high) // 2
-        low, high = (middle + 1, high) if stretch.positions[middle] < position else (low, middle)
+        low, high = (middle + 1, high) if stretch.cycle.positions[middle] < position else (low, middle)
     return low
 
 
@@ -240,12 +244,12 @@ def _earlier(stretch: Stretch, place: int, turns: int) -> int:
 def _gain(stretch: Stretch, place: int) -> float:
     """How much stronger than expected the cycle was in the turn before `place`."""
     start = min(_earlier(stretch, place, 1), place - 1)
-    x, expected = stretch.values[start:place], stretch.expected[start:place]
+    x, expected = stretch.values[start:place], stretch.cycle.expected[start:place]
     level, usual, shared = mean(x), mean(expected), 0.0
     for i in range(x.size):
         shared += (x[i] - level) * (expected[i] - usual) / x.size
     own = variance(expected, usual)
-    shown = start > 0 and own > 0.1 * variance(stretch.expected, 0.0)
+    shown = start > 0 and own > 0.1 * variance(stretch.cycle.expected, 0.0)
     return min(max(shared / own, _LEAST_GAIN), _MOST_GAIN) if shown else 1.0
 
 
@@ -264,11 +268,11 @@ def _repeats(stretch: Stretch, trusted: _Trusted, start: int, split: int, stop: 
 @kernel
 def review(stretch: Stretch, findings: Findings) -> None:
     """Mark the changes that the cycle foretold as routine, and drop those that were only its rise and fall."""
-    if stretch.period == 0:
+    if stretch.cycle.period == 0:
         return
     for f in listed(findings):
-        if f.found_by in (LEVEL, BRIEF) and f.standing < PAST and stretch.weights[f.place] != UNKNOWN:
-            reach = max(_SWITCH_SIDE, min(int(stretch.period / 16), stretch.side))
+        if f.found_by in (LEVEL, BRIEF) and f.standing < PAST and stretch.cycle.weights[f.place] != UNKNOWN:
+            reach = max(_SWITCH_SIDE, min(int(stretch.cycle.period / 16), stretch.side))
             start, stop = sides(
                 findings, f.place, max(f.place - reach, 0), min(f.place + reach, stretch.values.size)
             )
@@ -277,14 +281,14 @@ def review(stretch: Stretch, findings: Findings) -> None:
 
 @leaf
 def _review(stretch: Stretch, f: Records, start: int, stop: int) -> None:
-    x, expected, at = stretch.values, stretch.expected, f.place
+    x, expected, at = stretch.values, stretch.cycle.expected, f.place
     rise = mean(x[at:stop]) - mean(x[start:at])
     foretold = mean(expected[at:stop]) - mean(expected[start:at])
     near = min(_SHORTEST, at - start, stop - at)
     abrupt = (mean(x[at : at + near]) - mean(x[at - near : at])) / rise > _ABRUPT
     if abrupt and abs(rise - foretold) < _FORETOLD * abs(foretold):
         f.routine = True
-    elif abrupt and not stretch.punctual:
+    elif abrupt and not stretch.cycle.punctual:
         return
     elif f.kind != effect.MEAN or foretold / rise > _OWN:
         f.standing = DROPPED

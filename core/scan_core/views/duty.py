@@ -204,7 +204,7 @@ def _add_changes(stretch: Stretch, findings: Findings, switches: _Switches) -> N
             score = _WEIGHT * _shift(switches, first, i)
             best, split = (score, i) if score > best * (1 + TIE) else (best, split)
     if best > 0 and best >= stretch.bar:
-        _add(findings, switches, first, split, places[split - 1] + 1, best, 1.0)
+        _add(stretch, findings, switches, first, split, places[split - 1] + 1, best, 1.0)
         first = split
     for i in range(first + _FEWEST + 1, n + 1):
         waited = switches.waits[i] if i < n else stretch.values.size - switches.scale - places[n - 1]
@@ -252,24 +252,32 @@ def _add_if_overdue(
         return
     # A switch that is a little late is reported when it comes. One that is twice that late has failed.
     score, due = 2 * (waited - usual) / leeway, switches.places[i - 1] + int(usual)
-    scheduled = stretch.punctual and 0 <= due < stretch.weights.size and stretch.weights[due] != UNKNOWN
+    scheduled = (
+        stretch.cycle.punctual
+        and 0 <= due < stretch.cycle.weights.size
+        and stretch.cycle.weights[due] != UNKNOWN
+    )
     if score >= max(stretch.bar, 2.0) and not scheduled:
-        _add(findings, switches, first, i, max(due, stretch.first), score, -1.0)
+        _add(stretch, findings, switches, first, i, due, score, -1.0)
 
 
 @kernel
 def _add(
-    findings: Findings, switches: _Switches, first: int, split: int, place: int, score: float, height: float
+    stretch: Stretch, findings: Findings, switches: _Switches, first: int, split: int, place: int, score: float, height: float
 ) -> None:
     """`height` is 1 for a new rhythm, and -1 for one that has stopped."""
     period, duty = _period_and_duty(switches, first, split)
-    f = draft(findings, DUTY, effect.RHYTHM, MOVE, place, 0, score)
+    routine = 0
+    for other in listed(findings):
+        routine += other.routine and place - _LEARNING * period < other.place <= place + _JITTER
+        if other.found_by == DUTY and other.standing != DROPPED and other.place > place - _LEARNING * period:
+            return  # the same change, placed a turn or two away by an earlier look
+    if routine < 2:  # the swings of an oscillation are no switches
+        return
+    f = draft(findings, DUTY, effect.RHYTHM, MOVE, max(place, stretch.first), 0, score)
     f.height, f.period_before, f.duty_before = height, period, duty
     if height > 0:
         f.period_after, f.duty_after = _period_and_duty(switches, split, switches.places.size)
-    for other in listed(findings):  # the same change, placed a turn or two away by an earlier look
-        if other.found_by == DUTY and other.standing != DROPPED and abs(other.place - place) < 3 * period:
-            return
     merge(findings)
 
 

@@ -36,18 +36,24 @@ IN_DOUBT, UNKNOWN = 0.0, -1.0  # as weights: beside a switch, and before the cyc
 _SAME_SWITCH = 4  # points; a change this near a routine switch is that switch, gone wrong
 
 
+class Cycle(NamedTuple):
+    """Of a stretch. With no cycle the period is 0 and the arrays are empty."""
+
+    expected: Floats  # at each point, about zero
+    weights: Floats  # how well each point is foretold: 1 is usual
+    positions: Floats  # on the cycle's clock, whose unit here is the usual gap between points
+    period: float  # on that clock
+    turn: float  # the period, or a day if it is made of days
+    daily: bool  # whether it is
+    punctual: bool  # whether it keeps to a clock, and does not slip as a thermostat's does
+
+
 class Stretch(NamedTuple):
     """The latest points of a series. Places count from its start."""
 
     values: Floats
     residuals: Floats  # the values less their cycle
-    expected: Floats  # the cycle, about zero; empty if there is none
-    weights: Floats  # how well the cycle foretells each point: 1 is usual
-    positions: Floats  # on the cycle's clock, whose unit here is the usual gap between points
-    period: float  # on that clock; 0 if there is no cycle
-    turn: float  # the period, or a day if it is made of days
-    daily: bool  # whether it is
-    punctual: bool  # whether it keeps to the calendar or to a period that was given
+    cycle: Cycle
     first: int  # changes before this place have been dealt with
     before: int  # how many points of the series came before the stretch
     ended: bool  # whether the series ends with it

@@ -19,9 +19,8 @@ Grids = tuple[Grid, Grid, Grid]  # of the latest points, and of two logs that re
 _FOUND_ERROR = 0.4  # the share of the variance that a period found by search may leave unexplained,
 _KEPT_ERROR = 0.6  # that of the period in use, lest it come and go,
 _CALENDAR_ERROR = 0.85  # and that of a day or a week, which were not picked for their luck
-_PUNCTUAL_ERROR = (
-    0.06  # a cycle that is foretold this well keeps to a clock, though the series may not show one
-)
+_PUNCTUAL_ERROR = 0.04
+_PUNCTUAL_TURNS = 3.0
 _BETTER = 0.75  # a longer period must leave less than this share of what a shorter one leaves
 _FEW_TURNS = 1.0  # the limits are raised to the power of 1 + this over the turns that were foretold
 _CALENDAR = 0.015  # a period within this share of a day or a week is one
@@ -65,8 +64,14 @@ def choose_period(grids: Grids, current: float, calendar: bool) -> tuple[float, 
             rival = _error(grid, best, period, share)[0]
             better = error < (rival if best > _BETTER * period else min(_BETTER * rival, rival - _GAIN))
         if better:
-            best, best_size, punctual = period, size, dated or error < _PUNCTUAL_ERROR
+            best, best_size, punctual = period, size, dated or _is_punctual(grid, period, turns)
     return best, punctual
+
+
+@kernel
+def _is_punctual(grid: Grid, period: float, turns: float) -> bool:
+    """A cycle that keeps its own time may be on time for a turn or two by luck."""
+    return turns >= _PUNCTUAL_TURNS and _error(grid, period, period, 1 - _KEPT_SHARE)[0] < _PUNCTUAL_ERROR
 
 
 @leaf

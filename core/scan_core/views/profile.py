@@ -54,7 +54,7 @@ def _hold_through_doubt(residuals: Floats, weights: Floats) -> None:
 @leaf
 def in_doubt(stretch: Stretch, start: int, stop: int) -> bool:
     """Whether the cycle says too little of these points for their residuals to be trusted."""
-    weights, doubtful = stretch.weights[max(start, 0) : stop], 0
+    weights, doubtful = stretch.cycle.weights[max(start, 0) : stop], 0
     for weight in weights:
         doubtful += weight == IN_DOUBT
     return doubtful > _MOSTLY * weights.size

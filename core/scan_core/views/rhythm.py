@@ -6,11 +6,11 @@ import math
 
 import numpy as np
 
-from scan_core.arrays import TIE, dot
+from scan_core.arrays import TIE, dot, mean, variance
 from scan_core.channels import best_split, shift_score
 from scan_core.effect import RHYTHM as NEW_RHYTHM
-from scan_core.jit import Floats, kernel, leaf
-from scan_core.views.contrasts import beats_line
+from scan_core.jit import Floats, Ints, kernel, leaf
+from scan_core.views.contrasts import beats_line, is_trifle
 from scan_core.views.findings import RHYTHM, TEXTURE, Findings, Stretch, draft, merge, regime
 from scan_core.views.learning import SLOW_CYCLE
 from scan_core.views.period import find_period, own_period
@@ -20,26 +20,29 @@ from scan_core.views.texture import BLOCK, GROUP, channels, kind_of
 _SCALES = (32, 64)  # blocks a side
 _LEAST = 12  # blocks; a shorter side has too few slow waves to measure its noise by
 _WEIGHT = 0.68  # a z-score of 5 scores 4, for the many places that are tried
-_SCREEN = 2.0  # times the share of variance that a split explains by chance; below it none is scored
+_PATTERN_SCREEN = 0.4
+_SCREEN = 0.9  # times the share of variance that a split explains by chance; below it none is scored
 _FOLLOWS = 3.0
 _MOST_FORETOLD = 2.5
 _PATTERN_WEIGHT = 0.85
 _LONGEST_TURN = 200
 _SURE = 8.0  # the score from which a step ends a texture; a weaker one may be the new texture's doing
+_TS = 1.0
 _LINE = 1.0
 _BLUR = 96
 
 
 @kernel
 def find(stretch: Stretch, findings: Findings) -> None:
-    x = stretch.residuals if stretch.period > SLOW_CYCLE else stretch.values
+    x = stretch.residuals if stretch.cycle.period > SLOW_CYCLE else stretch.values
     base = max(stretch.first - _SCALES[-1] * BLOCK, 0)
     base += -(stretch.before + base) % BLOCK
     if x.size - base < 2 * _LEAST * BLOCK:
         return
     rows = channels(x[base:])
-    places = _candidates(rows, (stretch.first - base) // BLOCK)
-    weight = _PATTERN_WEIGHT if len(places) and find_period(x[base:], _LONGEST_TURN) else _WEIGHT
+    patterned = find_period(x[base:], _LONGEST_TURN) > 0
+    weight, screen = (_PATTERN_WEIGHT, _PATTERN_SCREEN) if patterned else (_WEIGHT, _SCREEN)
+    places = _candidates(rows, (stretch.first - base) // BLOCK, screen * stretch.bar)
     scores = np.empty(len(places))
     for i in range(len(places)):
         scores[i] = _score(stretch, findings, rows, base, places[i, 0], places[i, 1], weight)
@@ -66,7 +69,7 @@ def _highest(scores: Floats) -> int:
 
 
 @kernel
-def _candidates(rows: Floats, first: int) -> Floats:
+def _candidates(rows: Floats, first: int, screen: float) -> Ints:
     """The best split of each window, and the window's scale."""
     places, count = np.empty((len(rows), 2), np.int64), 0
     for scale in _SCALES:
@@ -78,7 +81,7 @@ def _candidates(rows: Floats, first: int) -> Floats:
             split += start
             fresh = count == 0 or places[count - 1, 0] != split or places[count - 1, 1] != scale
             central = split > first and abs(split - centre) <= scale // 2
-            if fresh and central and explained * (stop - start) > _SCREEN:
+            if fresh and central and explained * (stop - start) > screen:
                 places[count, 0], places[count, 1] = split, scale
                 count += 1
     return places[:count]
@@ -101,11 +104,12 @@ def _score(
         # A texture that drifts, as noise that follows the day does, has no place of change.
         if not beats_line(along, split - start, _LINE) or in_doubt(stretch, place - _BLUR, place + _BLUR):
             return 0.0
-        if stretch.period > SLOW_CYCLE:  # taking a cycle out leaves marks of its own
+        if stretch.cycle.period > SLOW_CYCLE:  # taking a cycle out leaves marks of its own
             raw = channels(stretch.values[base + start * BLOCK : base + stop * BLOCK])
             z = min(z, shift_score(raw, split - start, GROUP)[0])
             z /= _foretold(
-                stretch.weights[base + start * BLOCK : place], stretch.weights[place : base + stop * BLOCK]
+                stretch.cycle.weights[base + start * BLOCK : place],
+                stretch.cycle.weights[place : base + stop * BLOCK],
             )
     return max(weight * z, 0.0)
 
@@ -129,6 +133,8 @@ def _add(
     stretch: Stretch, findings: Findings, x: Floats, place: int, reach: int, score: float, support: float
 ) -> None:
     start, stop = regime(findings, place, max(place - reach, 0), min(place + reach, x.size), _SURE)
+    if is_trifle(x, start, stop, _TS * math.sqrt(variance(x[start:stop], mean(x[start:stop])))):
+        return
     f = draft(findings, RHYTHM, kind_of(x[start:place], x[place:stop]), TEXTURE, place, _BLUR, score)
     f.support = support
     if f.kind == NEW_RHYTHM:

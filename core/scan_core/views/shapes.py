@@ -23,7 +23,8 @@ _LENGTH_STEP = 1.4  # between the lengths of move that are tried
 _SHORTEST_MOVE = 3.0  # blocks
 _SETTLING = 4  # a response has settled after this many time constants
 _CURVE_COST = 0.0
-_LENGTH_COST = 6.0  # a move has one number more than a bend or a jump, so it must fit better by this
+_WORTH = 0.25  # moves are tried only if a jump or a bend explains this share of what a line leaves
+_LENGTH_COST = 4.0  # a move has one number more than a bend or a jump, so it must fit better by this
 
 
 class Fit(NamedTuple):
@@ -46,8 +47,12 @@ def best_fit(y: Floats, least: int) -> Fit:
     copy(y, level)
     slope = _detrend(level)
     best, lowest = Fit(JUMP, 0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0), np.inf
+    explained = 0.0
     for shape in range(RAMP + 1):
-        onset, length = _best_place(level, shape, least)
+        if shape == RESPONSE and explained < _WORTH * dot(level, level):
+            break
+        onset, length, gain = _best_place(level, shape, least)
+        explained = max(explained, gain)
         if onset == 0:
             continue
         curve, left = np.zeros((1, n)), np.empty(n)
@@ -87,7 +92,7 @@ def _draw(shape: int, length: float, out: Floats) -> None:
 
 
 @kernel
-def _best_place(level: Floats, shape: int, least: int) -> tuple[int, float]:
+def _best_place(level: Floats, shape: int, least: int) -> tuple[int, float, float]:
     """The onset and length that explain most of a detrended series. A move must settle within it."""
     n, curve = level.size, np.empty(level.size)
     centre, spread = (n - 1) / 2, n * (float(n) * n - 1) / 12
@@ -105,7 +110,7 @@ def _best_place(level: Floats, shape: int, least: int) -> tuple[int, float]:
                 if gain > best * (1 + TIE):
                     best, onset, best_length = gain, k, length
         length = length * _LENGTH_STEP if length else np.inf
-    return onset, best_length
+    return onset, best_length, best
 
 
 @leaf

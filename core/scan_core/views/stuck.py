@@ -73,9 +73,9 @@ def _froze(x: Floats, start: int) -> bool:
 @leaf
 def _foretold(stretch: Stretch, start: int, stop: int) -> bool:
     """As a solar panel's zero is, every night."""
-    if stretch.period == 0 or stretch.weights[start] == UNKNOWN:
+    if stretch.cycle.period == 0 or stretch.cycle.weights[start] == UNKNOWN:
         return False
-    cycle, middle = stretch.expected, (start + stop) // 2
+    cycle, middle = stretch.cycle.expected, (start + stop) // 2
     return width(cycle[middle : (middle + stop) // 2]) < _FLAT * width(
         cycle[max(start - stretch.side, 0) : start]
     )

@@ -10,9 +10,10 @@ from scan_core.arrays import mean, mean_gap, variance
 from scan_core.effect import RHYTHM, VARIANCE
 from scan_core.jit import Floats, kernel, leaf
 from scan_core.robust import bulk, clip
+from scan_core.simd import LANES, lane_sum, load
 from scan_core.views.contrasts import width
 
-BLOCK = 16  # points to a row of channels
+BLOCK = 2 * LANES  # points to a row of channels
 # Short filters that sum to zero: a slope, a curve, a jerk, and lopsided ones that tell rises from falls.
 _FILTERS = np.array(
     [
@@ -51,8 +52,9 @@ def channels(x: Floats) -> Floats:
         step, column = 1 << j // filters, j + j // filters * filters
         _apply(padded[_REACH - 3 * step // 2 :], _FILTERS[j % filters], step, signs, sizes)
         for block in range(blocks):
-            rows[block, column] = mean(signs[block * BLOCK : (block + 1) * BLOCK])
-            rows[block, column + filters] = mean(sizes[block * BLOCK : (block + 1) * BLOCK])
+            at = block * BLOCK
+            rows[block, column] = lane_sum(load(signs, at) + load(signs, at + LANES)) / BLOCK
+            rows[block, column + filters] = lane_sum(load(sizes, at) + load(sizes, at + LANES)) / BLOCK
     return rows
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from scan_core import effect
 from scan_core.arrays import TIE, mean, mean_gap, variance
 from scan_core.jit import Floats, kernel, leaf
-from scan_core.views.contrasts import contrast, level, new_sample, quantile, running_sums
+from scan_core.views.contrasts import contrast, is_trifle, level, new_sample, quantile, running_sums
 from scan_core.views.findings import (
     CYCLE,
     DROPPED,
@@ -37,12 +37,16 @@ _HISTORY = 4.0  # scales; in fewer points nothing is known to be usual, and the 
 _CLEAR = 5.0  # a step or a move must be this many times what it leaves unexplained
 _SPARSE = 0.3
 _SHORT = 4096.0
-_YOUNG = 1.5
+_YOUNG = 2.0
 _PROMINENT = 0.1
-_ABOVE_NOISE = 1.2
+_ABOVE_NOISE = 1.7
 _HP = 2.0
 _CP = 2.0
 _WANDER = 0.5
+_TS = 2.0
+_QUICK = 6.0
+_STEADY = 1.3
+_JUMPY = 4.0
 _TURNS = 2.0
 _EDGE = 8  # points on either side that tell a sharp step from a stair on a slope
 _BLUR = 0.125  # of the window
@@ -51,7 +55,7 @@ _BLUR = 0.125  # of the window
 @kernel
 def find(stretch: Stretch, findings: Findings) -> None:
     n, sums = stretch.values.size, running_sums(stretch.residuals)
-    scale, least = _LARGEST, 0 if stretch.punctual else min(_TURNS * stretch.period, _LARGEST)
+    scale, least = _LARGEST, 0 if stretch.cycle.punctual else min(_TURNS * stretch.cycle.period, _LARGEST)
     while scale >= _SMALLEST:
         if least <= scale <= stretch.side and (scale < n or scale == _SMALLEST):
             usual = _usual_bend(sums, scale // 4) if n >= _HISTORY * scale else 0.0
@@ -161,7 +165,7 @@ def _add(
     boost: float,
 ) -> None:
     place, blur = start + fit.onset * block, int(_BLUR * (stop - start))
-    if in_doubt(stretch, place - blur, place + blur):
+    if in_doubt(stretch, place - blur, place + blur) or is_trifle(stretch.residuals, start, stop, _TS * fit.swing):
         return
     if fit.shape == BEND:
         f = draft(findings, TREND, effect.TREND, MOVE, place, blur, score)
@@ -170,10 +174,10 @@ def _add(
         fit.noise * fit.wander**_WANDER, _resolution(stretch.values[start:stop]) / 2
     ):
         return
-    elif fit.shape != JUMP:
+    elif fit.shape != JUMP and (block == 1 or fit.length > _QUICK):
         f = draft(findings, TREND, effect.MEAN, MOVE, place, blur // 2, score)
         f.until += int(fit.length * block)
-    elif block == 1 and stretch.period == 0:  # coarse blocks cannot tell a step from a quick move
+    elif block == 1 and stretch.cycle.period == 0 and boost**_CP * abs(fit.size) > _CLEAR * fit.noise * (fit.wander / _STEADY) ** _JUMPY:  # coarse blocks cannot tell a step from a quick move
         f = draft(findings, TREND, effect.MEAN, STEP, place, _EDGE, score)
     else:
         return
