@@ -89,7 +89,7 @@ def command(location: str, **flags: Any) -> None:
 
     if not flags["quiet"]:
         points = _style.count(sum(result.points for result in results), "point")
-        changes = _style.count(sum(len(result.changes) for result in results), "change")
+        changes = _style.tally([change for result in results for change in result.changes])
         messages.say(f"Wrote {flags['out']}: {points}, {len(results)} series, {changes}")
 
 

@@ -23,7 +23,7 @@ __all__ = ["explain", "scree", "series"]
 
 
 def series(result: Result, *, ax: Axes | None = None) -> Axes:
-    """Draw the series, its changes, and the mean and standard deviation of each segment.
+    """Draw the series, its changes, and the level, slope or learnt cycle of each regime.
 
     However long the series, its highest and lowest points are drawn, and zooming in brings back the rest.
 
@@ -49,13 +49,17 @@ def explain(result: Result, index: int, *, figure: Figure | SubFigure | None = N
         figure: An empty figure to draw in. By default, a new pyplot figure.
 
     Returns:
-        The axes "series", "tests" (statistic against threshold), "swal" and "votes".
+        The axes "series", "tests" (statistic against threshold), "swal" and "votes". If a view other
+        than "level" decided, or the switch was routine, "view" and "detail" show the evidence for that.
     """
     check_extra("matplotlib", "plot")
     from scan_stream.plot import _explain, _scan
 
-    track, evidence = _scan.track_of(result), _scan.evidence_at(result, index)
-    return _explain.draw(figure or _new_figure(_explain.SIZE), track, evidence)
+    evidence = _scan.evidence_at(result, index)
+    mark = evidence.mark
+    track = _scan.track_of(result, exact=mark is not None and (mark.view == "cycle" or mark.event.routine))
+    figure = figure or _new_figure(_explain.SIZE if evidence.by_level else _explain.TALL)
+    return _explain.draw(figure, track, evidence)
 
 
 def scree(result: Result, *, ax: Axes | None = None) -> Axes:

@@ -28,16 +28,19 @@ class Axis:
     is_calendar: bool = False
     zone: datetime.tzinfo | None = None
 
-    def apply(self, ax: Axes) -> None:
+    def apply(self, ax: Axes, *, narrow: bool = False) -> None:
         ax.set_xlabel(self.label)
         if self.is_calendar:
             zone: Any = self.zone or datetime.UTC  # times without a zone are shown as they are written
             ax.xaxis_date(zone)
-            locator = dates.AutoDateLocator(zone, minticks=3, maxticks=10)  # type: ignore[no-untyped-call]
+            most = 7 if narrow else 10
+            locator = dates.AutoDateLocator(zone, minticks=3, maxticks=most)  # type: ignore[no-untyped-call]
             ax.xaxis.set_major_locator(locator)
             ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, zone))  # type: ignore[no-untyped-call]
         elif self.label.startswith("index"):
-            ax.xaxis.set_major_locator(ticker.MaxNLocator("auto", steps=[1, 2, 5, 10], integer=True))
+            ax.xaxis.set_major_locator(
+                ticker.MaxNLocator(5 if narrow else "auto", steps=[1, 2, 5, 10], integer=True)
+            )
             ax.xaxis.set_major_formatter(ticker.StrMethodFormatter("{x:,.0f}"))
 
 

@@ -1,8 +1,7 @@
-"""Why a change was called, or was not: the tests, the SWAL curves and the votes at one place."""
+"""Why a change was called, or was not: the view that decided, and the tests, SWAL curves and votes."""
 
 from __future__ import annotations
 
-import datetime
 from collections.abc import Sequence
 from typing import Any
 
@@ -12,64 +11,48 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure, SubFigure
 from matplotlib.lines import Line2D
 
-from scan_stream.plot import _series, _style
+from scan_stream.plot import _series, _style, _verdict, _views
 from scan_stream.plot._scan import Evidence, Track, swal_curve
+from scan_stream.plot._scene import Scene
 
 SIZE = (12.0, 7.0)
+TALL = (12.0, 10.0)  # with the panels of a view
 _MOST_TICKS = 13
 
 
 def draw(figure: Figure | SubFigure, track: Track, evidence: Evidence) -> dict[str, Axes]:
-    axes = figure.subplot_mosaic([["series", "tests"], ["swal", "votes"]], width_ratios=[3, 2])
-    figure.suptitle(_verdict(track, evidence), x=0.01, ha="left", **_style.PLAIN)
+    figure.suptitle(_verdict.heading(track.name, evidence), x=0.01, ha="left", **_style.PLAIN)
     start, stop = _view(track, evidence)
-    axes["swal"].sharex(axes["series"])
-    _style.frame(axes["series"], "The series")
-    _style.legend(axes["series"], _series.draw_stretch(axes["series"], track, start, stop))
+    votes = f"{evidence.support} of {len(evidence.settings.windows)}"
+    if evidence.mark is None or evidence.by_level:
+        axes = figure.subplot_mosaic([["series", "tests"], ["swal", "votes"]], width_ratios=[3, 2])
+        axes["swal"].sharex(axes["series"])
+        span = slice(start, stop)
+        curves = "2. SWAL curves: each pair above its threshold votes for its peak"
+        titles = "1. Tests", curves, f"3. Votes: {votes}; {evidence.needed} needed"
+    else:
+        rows: Any = [
+            ["series"] * 6,
+            ["view"] * 3 + ["detail"] * 3,
+            np.repeat(["tests", "swal", "votes"], 2).tolist(),
+        ]
+        axes = figure.subplot_mosaic(rows, height_ratios=[4, 5, 4])
+        span = _views.draw(Scene(track, evidence.mark), axes["view"], axes["detail"])
+        track.axis.apply(axes["swal"], narrow=True)
+        axes["swal"].set_xlim(*track.axis.x[[start, stop - 1]])
+        titles = "The level view's tests", "Its SWAL curves", f"Its votes: {votes}"
+    for name, title in zip(("series", "tests", "swal", "votes"), ("The series", *titles), strict=True):
+        _style.frame(axes[name], title)
+    _style.legend(axes["series"], _series.draw_stretch(axes["series"], track, span.start, span.stop))
     _tests(axes["tests"], evidence)
     _curves(axes["swal"], track, evidence, start, stop)
     _votes(axes["votes"], evidence)
-    for name in ("swal",) if evidence.change else ("series", "swal"):
+    if not evidence.by_level:  # the zone would run into the date
+        axes["swal"].set_xlabel(track.axis.label.partition(" (")[0])
+    is_marked = evidence.mark and not evidence.mark.event.routine
+    for name in ("swal",) if is_marked else ("series", "swal"):
         axes[name].axvline(track.axis.x[evidence.place], color=_style.MUTED, linestyle="--", lw=0.8, zorder=1)
     return axes
-
-
-def _support(evidence: Evidence) -> int:
-    return len({cast.size for cast in evidence.counted})
-
-
-def _verdict(track: Track, evidence: Evidence) -> str:
-    change, settings = evidence.change, evidence.settings
-    if change is None:
-        if _support(evidence) < evidence.needed:
-            reason = "Too few window sizes voted for it."
-        else:
-            hurdles = ["the dependence check"] * settings.check + [
-                name for name in ("min_effect", "min_shift") if getattr(settings, name)
-            ]
-            hurdles += ["direction"] * (settings.direction != "both")
-            reason = (
-                f"It won the vote, but was turned down or moved by {' or '.join(hurdles) or 'a neighbour'}."
-            )
-        return _style.titled(track.name, f"no change at index {evidence.index}\n{reason}")
-    when = "" if change.time is None else f", {_time(change.time)}"
-    figures = (
-        f"Mean {_from_to(change.mean_before, change.mean_after)}, "
-        f"sd {_from_to(change.std_before, change.std_after)}."
-    )
-    if settings.check:
-        figures += f" The dependence check scored {change.score:.3g}, and {settings.min_score:g} is needed."
-    return _style.titled(track.name, f"change of {change.kind} at index {change.index}{when}\n{figures}")
-
-
-def _time(time: Any) -> str:
-    return time.isoformat(" ") if isinstance(time, datetime.datetime) else str(time)
-
-
-def _from_to(before: float, after: float) -> str:
-    """With as many digits as it takes to tell them apart."""
-    digits = next((n for n in range(4, 16) if f"{before:.{n - 1}g}" != f"{after:.{n - 1}g}"), 4)
-    return f"{before:.{digits}g} → {after:.{digits}g}"
 
 
 def _view(track: Track, evidence: Evidence) -> tuple[int, int]:
@@ -97,7 +80,6 @@ def _key(label: str, marker: str, **style: Any) -> Line2D:
 
 def _tests(ax: Axes, evidence: Evidence) -> None:
     windows = evidence.settings.windows
-    _style.frame(ax, "1. Tests")
     _size_axis(ax, windows)
     for row, size in enumerate(windows):
         if (test := evidence.tests.get(size)) is None:
@@ -110,14 +92,13 @@ def _tests(ax: Axes, evidence: Evidence) -> None:
         ax.plot(test.threshold, row, "|", color=_style.ACCENT, ms=10, mew=2, gid=f"threshold-{size}")
         ax.plot(test.statistic, row, "o", color=colour, mfc=fill, clip_on=False, gid=f"statistic-{size}")
     metric = "1-Wasserstein" if evidence.settings.metric == "w1" else "Kolmogorov-Smirnov"
-    ax.set_xlabel(f"{metric} distance between the pair's two windows")
+    ax.set_xlabel(f"{metric} distance within the pair")
     ax.set_xlim(left=0)
     threshold = _key("threshold", "|", color=_style.ACCENT, ms=10, mew=2)
     _style.legend(ax, [threshold, _key("above it", "o"), _key("not above", "o", mfc="none")])
 
 
 def _curves(ax: Axes, track: Track, evidence: Evidence, start: int, stop: int) -> None:
-    _style.frame(ax, "2. SWAL curves: each pair above its threshold votes for its peak")
     ax.set_xlabel(track.axis.label)
     if not evidence.counted + evidence.others:
         _style.note(ax, "no pair over this point is above its threshold")
@@ -136,7 +117,6 @@ def _curves(ax: Axes, track: Track, evidence: Evidence, start: int, stop: int) -
 
 def _votes(ax: Axes, evidence: Evidence) -> None:
     windows = evidence.settings.windows
-    _style.frame(ax, f"3. Votes: {_support(evidence)} of {len(windows)}; {evidence.needed} needed")
     _size_axis(ax, windows)
     offsets = [cast.place - evidence.place for cast in evidence.counted]
     reach = 1.5 * max([2 * windows[0], *map(abs, offsets)])

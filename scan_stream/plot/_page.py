@@ -46,9 +46,11 @@ def panels(results: Sequence[Result], *, scree: bool) -> Figure:
 def explanation(result: Result, index: int) -> Figure:
     figure = Figure(_explain.SIZE, layout="constrained")
     try:
-        plot.explain(result, index, figure=figure)
+        axes = plot.explain(result, index, figure=figure)
     except ValueError as error:
         raise UsageError(f"--explain: {error}") from None
+    if "view" in axes:
+        figure.set_size_inches(_explain.TALL)
     return figure
 
 

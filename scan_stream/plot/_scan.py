@@ -16,10 +16,26 @@ from scan_stream._engine.intake import pairs_by
 from scan_stream._engine.offline import Scan
 from scan_stream._engine.plan import Plan, make_plan, pair_test
 from scan_stream._engine.result import Result
-from scan_stream._settings import Settings
+from scan_stream._settings import VIEWS, Settings
 from scan_stream.plot._axis import Axis, axis_of
+from scan_stream.plot._cycle import learnt_cycle
 
 _LONGEST_CURVE = 20_000  # a whole SWAL curve takes quadratic time, so a longer region is thinned
+
+
+class Mark(NamedTuple):
+    """A change, among the points that the detector took in."""
+
+    event: Event
+    view: str  # that found it
+    place: int
+    lead: int  # how far its span reaches before it,
+    lag: int  # and after
+
+    @property
+    def settled(self) -> int:
+        """Where the new regime is reached. Only a slow move takes time over that."""
+        return self.place + (self.lag if self.view == "trend" and self.event.kind == "mean" else 0)
 
 
 @dataclass(frozen=True)
@@ -30,8 +46,8 @@ class Track:
     transform: str
     values: Floats
     axis: Axis
-    changes: list[Event]
-    places: Ints  # of the changes
+    cycle: Floats | None  # about zero, and NaN where it was not known
+    marks: list[Mark]
     points: int  # missing ones too
 
 
@@ -52,12 +68,21 @@ class Vote(NamedTuple):
 class Evidence:
     index: int
     place: int
-    change: Event | None
+    mark: Mark | None
     settings: Settings
     needed: int
     tests: dict[int, Test]  # by window size; a size with no pair over this place is left out
     counted: list[Vote]  # the cluster at this place
     others: list[Vote]  # of pairs over this place, but for another
+
+    @property
+    def support(self) -> int:
+        return len({cast.size for cast in self.counted})
+
+    @property
+    def by_level(self) -> bool:
+        """Whether the tests and votes tell the whole story."""
+        return self.mark is None or (self.mark.view == "level" and not self.mark.event.routine)
 
 
 def name_of(result: Result) -> str:
@@ -68,7 +93,8 @@ def votes_needed(result: Result) -> int:
     return make_plan(result.settings)[0].needed
 
 
-def track_of(result: Result) -> Track:
+def track_of(result: Result, *, exact: bool = False) -> Track:
+    """The cycle of a long series is only sketched, unless it must be `exact`."""
     scan = _scan_of(result)
     points = scan.points
     return Track(
@@ -76,22 +102,29 @@ def track_of(result: Result) -> Track:
         transform=result.settings.transform,
         values=points.values,
         axis=axis_of(points.indexes, points.times, scan.clock),
-        changes=result.changes,
-        places=np.searchsorted(points.indexes, result.change_points),
+        cycle=learnt_cycle(scan, result.settings, exact=exact),
+        marks=_marks(result),
         points=result.points,
     )
+
+
+def _marks(result: Result) -> list[Mark]:
+    columns = (result._records[name].tolist() for name in ("found_by", "place", "lead", "lag"))
+    return [
+        Mark(event, VIEWS[view], *span) for event, view, *span in zip(result.changes, *columns, strict=True)
+    ]
 
 
 def evidence_at(result: Result, index: int) -> Evidence:
     scan = _scan_of(result)
     plan = make_plan(result.settings)[0]
     place = _place_of(scan, index)
-    change, voted = None, place
+    mark, voted = None, place
     if result.changes:
         nearest = int(np.abs(result._records["place"] - place).argmin())
         record = result._records[nearest]
         if abs(record["place"] - place) <= plan.radius:
-            change, place, voted = result.changes[nearest], int(record["place"]), int(record["origin"])
+            mark, place, voted = _marks(result)[nearest], int(record["place"]), int(record["origin"])
 
     outcomes = dict(_by_size(scan, result.settings))
     votes = np.concatenate([_votes(scan, plan, size, splits) for size, (_, splits) in outcomes.items()])
@@ -100,9 +133,9 @@ def evidence_at(result: Result, index: int) -> Evidence:
     counted = [Vote(*row) for row in votes[in_cluster].tolist()]
     tests = {size: _test(scan, plan, size, place, counted, *outcomes[size]) for size in outcomes}
     return Evidence(
-        index=change.index if change else int(index),
+        index=mark.event.index if mark else int(index),
         place=place,
-        change=change,
+        mark=mark,
         settings=result.settings,
         needed=plan.needed,
         tests={size: test for size, test in tests.items() if test},

@@ -2,19 +2,38 @@
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from matplotlib.axes import Axes
 from matplotlib.font_manager import FontProperties
 
 from scan_connectors.outputs.terminal import printable
 
+if TYPE_CHECKING:
+    from scan_stream._engine.events import Event
+
+
+class Kind(NamedTuple):
+    name: str
+    colour: str
+    marker: str  # tells the kinds apart in grey, too
+
+
 # From Okabe and Ito's palette, which colour-blind readers can tell apart.
 DATA = "#7aa6c9"
 LEVEL = "#14314d"
+CYCLE = "#5e2f87"
 ACCENT = "#d55e00"
 MUTED = "#8a8a8a"
-KINDS = {"mean": ACCENT, "variance": "#009e73", "shape": "#cc79a7"}
+KINDS = {
+    "mean": Kind("change of mean", ACCENT, "o"),
+    "variance": Kind("change of variance", "#009e73", "D"),
+    "shape": Kind("change of shape", "#cc79a7", "P"),
+    "trend": Kind("change of trend", "#0072b2", "^"),
+    "rhythm": Kind("change of rhythm", "#e69f00", "X"),
+    "stuck": Kind("sensor stuck or freed", "#000000", "s"),
+}
 
 # For any text that holds a series name, in which "$" or "_" must not start a formula.
 PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
@@ -32,23 +51,33 @@ def count(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
+def tally(changes: Sequence[Event]) -> str:
+    """Routine switches are counted apart."""
+    routine = sum(change.routine for change in changes)
+    switches = f" and {routine:,} routine switch{'es' * (routine != 1)}" if routine else ""
+    return count(len(changes) - routine, "change") + switches
+
+
 def frame(ax: Axes, title: str) -> None:
     ax.set_title(title, loc="left", fontsize="medium", **PLAIN)
     ax.spines[["top", "right"]].set_visible(False)
 
 
 def legend(ax: Axes, handles: list[Any]) -> None:
-    """In a row above the axes, where it hides no data: beside the title or, if they are narrow, under it."""
+    """In rows above the axes, where it hides no data: beside the title or, if they are narrow, under it."""
     title, font = ax.get_title("left"), FontProperties(size="medium").get_size_in_points()
-    letters = len(title) + sum(0.85 * len(handle.get_label()) + 5 for handle in handles)
-    # An estimate, since the layout is not settled until the figure is drawn.
-    if 0.46 * font * letters > ax.bbox.width * 72 / ax.figure.dpi:
-        ax.set_title(title, loc="left", fontsize="medium", pad=2 * font, **PLAIN)
+    # In letters of the title. An estimate, since the layout is not settled until the figure is drawn.
+    room = ax.bbox.width * 72 / ax.figure.dpi / (0.5 * font)
+    widths = [0.85 * len(handle.get_label()) + 5 for handle in handles]
+    columns = len(handles) if sum(widths) <= room else max(int(room / max(widths)), 1)
+    if len(title) + sum(widths) > room:
+        rows = -(-len(handles) // columns)
+        ax.set_title(title, loc="left", fontsize="medium", pad=(0.7 + 1.3 * rows) * font, **PLAIN)
     ax.legend(
         handles=handles,
         loc="lower right",
         bbox_to_anchor=(1, 1),
-        ncols=len(handles),
+        ncols=columns,
         frameon=False,
         fontsize="small",
         borderaxespad=0,

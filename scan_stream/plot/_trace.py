@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
 
 from scan_core.jit import Floats
 from scan_stream.plot._style import DATA
@@ -14,9 +17,15 @@ _GAP_SHARE = 0.004  # and wide enough to see
 
 
 def trace(ax: Axes, x: Floats, y: Floats) -> None:
-    """Draw what is in view now, and again whenever the view changes. Gaps are bridged by dots."""
-    (line,) = ax.plot([], [], color=DATA, linewidth=0.8, marker="." if x.size == 1 else "", gid="values")
-    (bridges,) = ax.plot([], [], color=DATA, linewidth=0.8, linestyle=":", gid="gaps")
+    """The readings. Gaps are bridged by dots."""
+    style: dict[str, Any] = {"color": DATA, "linewidth": 0.8}
+    (bridges,) = ax.plot([], [], linestyle=":", gid="gaps", **style)
+    follow(ax, x, y, bridges, marker="." if x.size == 1 else "", gid="values", **style)
+
+
+def follow(ax: Axes, x: Floats, y: Floats, bridges: Line2D | None = None, **style: Any) -> Line2D:
+    """Draw what is in view now, and again whenever the view changes. The line breaks at gaps."""
+    (line,) = ax.plot([], [], **style)
     step = _usual_step(x)
 
     def redraw(_: Axes) -> None:
@@ -24,13 +33,15 @@ def trace(ax: Axes, x: Floats, y: Floats) -> None:
         xs, ys = _outline(x, y, left, right)
         gaps = np.flatnonzero(np.diff(xs) > max(_GAP_STEPS * step, _GAP_SHARE * (right - left)))
         line.set_data(*(np.insert(part, gaps + 1, np.nan) for part in (xs, ys)))
-        breaks = np.full(gaps.size, np.nan)
-        bridges.set_data(
-            *(np.column_stack([part[gaps], part[gaps + 1], breaks]).ravel() for part in (xs, ys))
-        )
+        if bridges:
+            breaks = np.full(gaps.size, np.nan)
+            bridges.set_data(
+                *(np.column_stack([part[gaps], part[gaps + 1], breaks]).ravel() for part in (xs, ys))
+            )
 
     ax.callbacks.connect("xlim_changed", redraw)
     redraw(ax)
+    return line
 
 
 def _outline(x: Floats, y: Floats, left: float, right: float) -> tuple[Floats, Floats]:

@@ -2,7 +2,6 @@
 
 import dataclasses
 import datetime
-import io
 import subprocess
 import sys
 from itertools import pairwise
@@ -17,6 +16,7 @@ from matplotlib.text import Text
 import scan_stream as ss
 from scan_stream import plot
 from scan_stream.plot import _scan
+from tests.support.pictures import change_lines, drawn, points, render
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -30,24 +30,6 @@ def steps(levels=(0, 8, 2), length=1000, seed=0):
 
 def seconds(count):
     return START + np.arange(count) * np.timedelta64(1, "s")
-
-
-def drawn(ax, gid):
-    return [artist for artist in ax.get_children() if (artist.get_gid() or "").startswith(gid)]
-
-
-def points(ax, gid):
-    (line,) = drawn(ax, gid)
-    return line.get_xydata().T
-
-
-def change_lines(ax):
-    return sorted(segment[0, 0] for lines in drawn(ax, "changes") for segment in lines.get_segments())
-
-
-def render(ax):
-    ax.figure.savefig(io.BytesIO(), format="png", dpi=30)
-    return ax
 
 
 def test_changes_and_levels_sit_at_their_indexes_despite_missing_values():
@@ -146,7 +128,7 @@ def test_a_transformed_series_is_drawn_as_it_was_watched():
 
 
 def test_many_changes_do_not_cover_the_data():
-    result = ss.detect(steps((0, 9) * 70, 400))
+    result = ss.detect(steps((0, 9) * 70, 400), ss.Settings(views=["level"]))
     ax = plot.series(result)
     assert len(change_lines(ax)) == len(result.changes) > 100
     assert all(segment[0, 1] > 0.9 for lines in drawn(ax, "changes") for segment in lines.get_segments())
@@ -175,8 +157,8 @@ def test_a_series_name_is_no_formula():
 @pytest.mark.parametrize(
     "settings",
     [
-        ss.Settings(),
-        ss.Settings(metric="ks", alpha=0.5, horizon=3000, seed=4),
+        ss.Settings(views=["level"]),
+        ss.Settings(views=["level"], metric="ks", alpha=0.5, horizon=3000, seed=4),
         dataclasses.replace(ss.Settings.paper(40_000), windows=(40, 70, 100, 160)),
         ss.Settings(windows=(30, 50, 80), merge=True, check=False, horizon=200),
     ],
@@ -190,7 +172,7 @@ def test_the_evidence_is_what_the_engine_decided_on(settings):
     assert len(result.changes) >= 10
     for change in result.changes[::2]:
         evidence = _scan.evidence_at(result, change.index)
-        assert evidence.change == change
+        assert evidence.mark.event == change
         sizes = {cast.size for cast in evidence.counted}
         assert len(sizes) / len(settings.windows) == change.support
         assert all(evidence.tests[size].rejected for size in sizes)
