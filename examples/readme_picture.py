@@ -13,20 +13,24 @@ from PIL import Image  # comes with matplotlib
 import scan_stream as ss
 from scan_stream import plot
 
-# Two days, a reading every 30 seconds. The level rises, the noise grows and settles, the level falls.
-lengths = [1300, 1100, 1200, 1000, 1160]
-level = np.repeat([60.0, 61.5, 61.5, 61.5, 59.5], lengths)
-spread = np.repeat([0.4, 0.4, 1.2, 0.4, 0.4], lengths)
-values = np.random.default_rng(0).normal(level, spread)
-times = np.datetime64("2026-03-01T00:00:00") + 30 * np.arange(values.size)
+# Ten days, a reading every five minutes.
+at = np.arange(2880)
+times = np.datetime64("2026-03-02T00:00") + 5 * at
+signals = {
+    "set point raised": 60 + 2.5 * (at >= 1300),
+    "window left open": 21 + 3 * np.sin(2 * np.pi * at / 288) - 3 * (at >= 2000),
+    "tank fills, then leaks": 50 + 0.008 * np.minimum(at, 1700) - 0.012 * np.maximum(at - 1700, 0),
+    "compressor stops": 8.0 * (at % 130 >= 80) * (at < 2340),
+}
+noise = np.random.default_rng(0).normal(0, 0.3, (len(signals), at.size))
 
-result = ss.detect(values, times=times, series="pump-1/temperature")
-print(result.change_points)
-
-figure, drawn = Figure((9, 2.7), layout="constrained"), io.BytesIO()
-plot.series(result, ax=figure.add_subplot()).set_xlabel("")
+figure, drawn = Figure((9, 6.4), layout="constrained"), io.BytesIO()
+for name, own_noise, ax in zip(signals, noise, figure.subplots(len(signals), sharex=True), strict=True):
+    result = ss.detect(signals[name] + own_noise, times=times, series=name)
+    print(name, *(f"{change.kind}@{change.index}" for change in result.changes if not change.routine))
+    plot.series(result, ax=ax).set_xlabel("")
 figure.savefig(drawn, dpi=110)
 # A palette keeps the file small.
-Image.open(drawn).convert("RGB").quantize(128).save(
+Image.open(drawn).convert("RGB").quantize(128, Image.Quantize.FASTOCTREE).save(
     sys.argv[1] if len(sys.argv) > 1 else "picture.png", optimize=True
 )

@@ -42,12 +42,18 @@ def command(save: Path | None) -> None:
         events = pq.ParquetFile(changes).read().to_pylist()
 
     truth = demo_log.true_changes()
-    rows = compare(truth, events)
+    news = [event for event in events if not event["routine"]]
+    scored = [event for event in news if event["index"] >= demo_log.SENSORS[event["series"]].learnt_by]
+    rows = compare(truth, scored)
     click.echo(f"Replayed a simulated Parquet log: {summary(stats, seconds)}\n")
     table = Table(numeric={"true index", "found at"})
     click.echo(table.render({title: [row[title] for row in rows] for title in rows[0]}))
     alarms = len(rows) - len(truth)
-    click.echo(f"Found {len(events) - alarms} of {len(truth)} changes. False alarms: {alarms}.")
+    click.echo(f"Found {len(scored) - alarms} of {len(truth)} changes. False alarms: {alarms}.")
+    click.echo(
+        f"Left out: {len(events) - len(news)} routine switches of the compressor, "
+        f"and {len(news) - len(scored)} before its rhythm was learnt."
+    )
     click.echo(f"Next: scan-stream run {shlex.quote(str(save)) if save else 'YOUR_FILE'}")
 
 

@@ -1,4 +1,4 @@
-"""The simulated plant of `scan-stream demo`: five sensors, read once a second for five hours."""
+"""The simulated plant of `scan-stream demo`: seven sensors, read every five minutes for three weeks."""
 
 from __future__ import annotations
 
@@ -8,63 +8,58 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-POINTS = 18_000
+POINTS = 6_048
 _START = np.datetime64("2026-01-05T06:00:00", "us")
 _DROPOUT_RATE = 0.001
-
-
-class Regime(NamedTuple):
-    start: int
-    mean: float
-    std: float
-    story: str = ""
+_AT = np.arange(POINTS)
+_DAY = 288  # points
+_TURN = 130  # points from one start of the compressor to the next
 
 
 class Sensor(NamedTuple):
-    memory: float  # the AR(1) coefficient of its noise
-    regimes: list[Regime]
+    signal: NDArray[np.float64]
+    noise: float | NDArray[np.float64]  # its standard deviation
+    stories: dict[int, str]  # what happened, by index
+    memory: float = 0.0  # the AR(1) coefficient of the noise
+    learnt_by: int = 0  # no switch can be known as routine before a few turns have shown
 
 
 SENSORS = {
-    "boiler-temp": Sensor(
-        0.6,
-        [
-            Regime(0, 71.0, 0.5),
-            Regime(4_200, 73.0, 0.5, "set point raised"),
-            Regime(12_900, 71.5, 0.5, "set point lowered"),
-        ],
+    "boiler-temp": Sensor(np.where(_AT < 2_200, 71.0, 75.0), 0.5, {2_200: "set point raised"}, memory=0.3),
+    "room-temp": Sensor(
+        21 + 3 * np.sin(2 * np.pi * _AT / _DAY) - 3 * (_AT >= 4_300),
+        0.25,
+        {4_300: "drop under a daily cycle"},
+    ),
+    "line-pressure": Sensor(9 - 0.003 * np.maximum(_AT - 4_640, 0), 0.01, {4_640: "leak begins"}),
+    "compressor-amps": Sensor(
+        12.0 * (_AT % _TURN < 50) * (_AT < 40 * _TURN),
+        0.3,
+        {40 * _TURN: "fails to restart"},
+        learnt_by=5 * _TURN,
     ),
     "pump-vibration": Sensor(
-        0.0,
-        [
-            Regime(0, 2.0, 0.1),
-            Regime(7_350, 2.0, 0.3, "bearing rattles"),
-            Regime(15_100, 2.0, 0.1, "bearing greased"),
-        ],
+        np.full(POINTS, 2.0), np.where(_AT < 3_350, 0.1, 0.4), {3_350: "bearing rattles"}
     ),
-    "line-pressure": Sensor(0.3, [Regime(0, 4.2, 0.05), Regime(9_640, 4.1, 0.05, "small leak")]),
     "coolant-flow": Sensor(
-        0.0,
-        [
-            Regime(0, 120.0, 3.0),
-            Regime(2_750, 95.0, 3.0, "valve sticks"),
-            Regime(3_150, 120.0, 3.0, "valve frees"),
-        ],
+        np.full(POINTS, 120.0),
+        np.where((_AT >= 1_750) & (_AT < 2_150), 0.0, 3.0),
+        {1_750: "sensor sticks", 2_150: "sensor frees"},
     ),
     # Wanders, but never changes: the kind of series on which a detector cries wolf.
-    "room-humidity": Sensor(0.95, [Regime(0, 45.0, 1.5)]),
+    "room-humidity": Sensor(np.full(POINTS, 45.0), 1.5, {}, memory=0.95),
 }
 
 
 def true_changes() -> dict[tuple[str, int], str]:
-    return {(name, r.start): r.story for name, sensor in SENSORS.items() for r in sensor.regimes[1:]}
+    return {(name, at): story for name, sensor in SENSORS.items() for at, story in sensor.stories.items()}
 
 
 def simulate() -> pa.Table:
     """The log in long form, with the sensors interleaved and a few readings lost."""
     random = np.random.default_rng(0)
     values = np.column_stack([_readings(sensor, random) for sensor in SENSORS.values()]).ravel()
-    times = _START + np.arange(POINTS).repeat(len(SENSORS)) * np.timedelta64(1, "s")
+    times = _START + _AT.repeat(len(SENSORS)) * np.timedelta64(5, "m")
     return pa.table(
         {
             "time": pa.array(times, pa.timestamp("us", "UTC")),
@@ -77,7 +72,4 @@ def simulate() -> pa.Table:
 def _readings(sensor: Sensor, random: np.random.Generator) -> NDArray[np.float64]:
     echo = sensor.memory ** np.arange(200)
     noise = np.convolve(random.standard_normal(POINTS + len(echo) - 1), echo / np.linalg.norm(echo), "valid")
-    values = np.empty(POINTS)
-    for regime in sensor.regimes:
-        values[regime.start :] = regime.mean + regime.std * noise[regime.start :]
-    return values
+    return sensor.signal + sensor.noise * noise

@@ -58,7 +58,12 @@ def test_demo_finds_its_changes_and_can_keep_its_log(tmp_path):
     log = tmp_path / "sensors.parquet"
     done = scan_stream("demo", "--save", log)
     assert done.returncode == 0, done.stderr
-    assert "Found 7 of 7 changes." in done.stdout
+    assert "Found 7 of 7 changes. False alarms: 0." in done.stdout
+    kinds = re.findall(r"\d  (\w+)$", done.stdout, re.M)
+    assert kinds == ["mean", "mean", "trend", "rhythm", "variance", "stuck", "stuck"]
+    routine, early = re.search(r"Left out: (\d+) routine .* and (\d+) before", done.stdout).groups()
+    assert int(routine) > 60
+    assert int(early) <= 10
     assert pq.read_metadata(log).num_rows == demo_log.POINTS * len(demo_log.SENSORS)
     assert scan_stream("demo", "--save", log).returncode == 2
 

@@ -184,6 +184,10 @@ def test_small_windows_find_the_water_outages_that_the_defaults_see_in_part(tmp_
 
 
 def test_the_readme_picture_shows_the_simulated_changes(tmp_path):
-    found = [int(index) for index in re.findall(r"\d+", example("readme_picture.py", tmp_path / "p.png"))]
-    assert found == pytest.approx([1300, 2400, 3600, 4600], abs=10)
-    assert (tmp_path / "p.png").stat().st_size < 50_000
+    step, cycle, trend, rhythm = example("readme_picture.py", tmp_path / "p.png").splitlines()
+    truths = [(step, "mean", 1300), (cycle, "mean", 2000), (trend, "trend", 1700), (rhythm, "rhythm", 2420)]
+    for line, kind, index in truths:
+        # The compressor's first switches are changes, since nothing foretold them.
+        found = [(name, int(at)) for name, at in re.findall(r"(\w+)@(\d+)", line) if int(at) > 650]
+        assert found == [(kind, pytest.approx(index, abs=40))]
+    assert (tmp_path / "p.png").stat().st_size < 60_000
