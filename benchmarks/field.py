@@ -118,7 +118,7 @@ def worse_rows(
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seed", type=int, default=0, help="of the first run; the others count on from it")
-    parser.add_argument("--runs", type=int, default=20, help="of each case")
+    parser.add_argument("--runs", type=int, default=10, help="of each case")
     parser.add_argument("--without", action="store_true", help="then leave out each view in turn")
     options = parser.parse_args()
     if options.runs < 1 or options.seed < 0:
