@@ -10,8 +10,8 @@ from scan_core.arrays import TIE, dot, mean
 from scan_core.jit import Floats, kernel, leaf
 
 _TAPER = 0.15  # of a side, at each end; it keeps a part of a cycle from passing for a shift
-_WAVES = 20.0  # the slowest cosines of each side measure the noise of its mean, whatever its memory
-_GROUP_COST = 1.0
+_WAVES = 20  # the slowest cosines of each side measure the noise of its mean, whatever its memory
+_GROUP_COST = 1.0  # off the z-score of a group of channels, since the best of several is taken
 _QUIET = 1e-10  # a variance that rounding alone could make, in channels of about unit size
 
 
@@ -48,7 +48,7 @@ def shift_score(rows: Floats, split: int, group: int) -> tuple[float, Floats]:
     channels that vary independently. Wilson and Hilferty's cube root turns that into a z-score.
     """
     channels = rows.shape[1]
-    left, right = min(int(_WAVES), split // 2), min(int(_WAVES), (len(rows) - split) // 2)
+    left, right = min(_WAVES, split // 2), min(_WAVES, (len(rows) - split) // 2)
     waves = left + right
     noise, shift = np.zeros((waves, channels)), np.zeros(channels)
     _side(rows[:split], -1.0, shift, noise[:left])

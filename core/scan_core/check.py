@@ -1,6 +1,6 @@
 """The dependence check: is a voted candidate more than this series' noise does by itself?
 
-There are three ways to pass, on one scale of scores: a lasting step, a leap, or a new spread or shape.
+There are two ways to pass, on one scale of scores: a lasting step, or a new spread or shape.
 """
 
 from __future__ import annotations
@@ -19,11 +19,9 @@ from scan_core.shape import reshaped
 FIRM = 3  # window sizes make a firm vote
 _HANDICAP = 1.2  # for each size fewer, a candidate's score is divided by this
 _SCREEN = 0.5  # the history is studied only for a candidate that a quick look puts at this share of the bar
-_SHAPE_WEIGHT = 0.9  # the witness is fitted to the sides that it then compares
-_NEARSHAPE = 1.3
-_SLOPES = 0.87
-_S2 = 1.0
-_S3 = 1.0
+_SLOPES = 0.87  # sides whose own slopes make this share of their difference are one slope
+_SHAPE_WEIGHT = 0.75  # the witness is fitted to the sides that it then compares
+_SHAPE_REGIMES = 8  # a shape takes this many of the shortest regimes to show
 
 
 class Candidate(NamedTuple):
@@ -50,24 +48,18 @@ def assess(x: Floats, c: Candidate, bar: float) -> tuple[float, int]:
 
 @kernel
 def _shape(x: Floats, c: Candidate, bar: float, score: float, place: int) -> tuple[float, int]:
-    """Try to better `score` over the candidate's sides, then over its widest voter's, then close up.
+    """Try to better `score` over the candidate's sides, and then over its widest voter's.
 
     An oscillation raises candidates of its own, so the sides alone may stop far too soon.
     """
-    near, tried = c.side // 8, (0, 0)
-    for start, stop, weight in (
-        (c.start, c.stop, _SHAPE_WEIGHT),
-        (max(c.start, c.split - c.window), min(x.size, c.split + c.window), _SHAPE_WEIGHT * _S2),
-        (c.start, min(x.size, c.split + c.window), _SHAPE_WEIGHT * _S3),
-        (max(c.start, c.split - near), min(x.size, c.split + near), _SHAPE_WEIGHT / _NEARSHAPE),
-    ):
-        if (start, stop) != tried and min(c.split - start, stop - c.split) >= 8 * c.least:
-            tried = (start, stop)
-            found, at = reshaped(x[start:stop], c.split - start, near, max(bar, score) / weight)
-            if found * weight > score:
-                score, place = found * weight, start + at
-        if score >= bar > 0:
+    widest = max(c.start, c.split - c.window), min(x.size, c.split + c.window)
+    for attempt, (start, stop) in enumerate(((c.start, c.stop), widest)):
+        if score >= bar > 0 or (attempt and widest == (c.start, c.stop)):
             break
+        if min(c.split - start, stop - c.split) >= _SHAPE_REGIMES * c.least:
+            found, at = reshaped(x[start:stop], c.split - start, c.side // 8, max(bar, score) / _SHAPE_WEIGHT)
+            if found * _SHAPE_WEIGHT > score:
+                score, place = found * _SHAPE_WEIGHT, start + at
     return score, place
 
 

@@ -10,11 +10,15 @@ from scan_core.arrays import dot, mean, subtract_mean
 from scan_core.jit import Floats, kernel, leaf
 
 MOST_LAGS = 12
+AIC = 2.0  # as the cost of a lag. It keeps the many faint ones of a wander under noise, which the BIC drops.
 
 
 @kernel
-def whitener(noise: Floats, most_lags: int) -> tuple[Floats, float]:
-    """The AR filter (1, -phi_1, ...) of centred `noise`, its order by BIC, and the innovations' variance."""
+def whitener(noise: Floats, most_lags: int, lag_cost: float) -> tuple[Floats, float]:
+    """The AR filter (1, -phi_1, ...) of centred `noise` and the innovations' variance.
+
+    Each lag must add `lag_cost` to twice the log likelihood.
+    """
     n = noise.size
     lags = min(most_lags, n // 10)
     covariance, filters = np.empty(lags + 1), np.zeros((lags + 1, lags + 1))
@@ -31,7 +35,7 @@ def whitener(noise: Floats, most_lags: int) -> tuple[Floats, float]:
         left *= 1 - reflection * reflection
         if not left > 0:
             break
-        criterion = n * math.log(left / covariance[0]) + p * math.log(n)
+        criterion = n * math.log(left / covariance[0]) + p * lag_cost
         if criterion < best:
             order, best, innovations = p, criterion, left
     return filters[order, : order + 1], innovations
@@ -70,7 +74,7 @@ def contrast_score(x: Floats, split: int, most_lags: int, pooled: bool) -> float
     before, after = dot(noise[:split], noise[:split]), dot(noise[split:], noise[split:])
     if before + after <= 1e-12 * n * difference**2:
         return math.sqrt(n * 27.0) if difference else 0.0  # the limit of the formula below
-    weights, innovations = whitener(noise, most_lags)
+    weights, innovations = whitener(noise, most_lags, math.log(n))
     tau = inflation(weights, innovations, (before + after) / n)
     if pooled:
         before, after = (before + after) * split / n, (before + after) * (n - split) / n

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from scan_core.arrays import TIE, insert
-from scan_core.dependence import whitener
+from scan_core.dependence import AIC, whitener
 from scan_core.jit import Floats, Ints, kernel, leaf
 from scan_core.robust import bulk, clip
 from scan_core.simd import LANES
@@ -21,20 +21,19 @@ from scan_core.sorting import sort
 
 _STEP_SCALES = (8, 16, 32)  # longer means would find wander
 _STEP_BAR = 2.2  # usual contrasts; low on purpose, since a step left in hides others
-_STEP_COST = 9.0  # each step must add this to twice the log likelihood, about as the BIC asks
-_PLAIN = 3.0
-_EVEN = 4.0
-_UPHILL = 0.15
-_UP = 2.0
-_LOUD = 2.0
+_PLAIN = 3.0  # times that bar; so high a step needs no test against wander
+_STEP_COST = 9.0  # any other must add this to twice the log likelihood, about as the BIC asks,
+_PLACE_COST = 5.5  # and this much more than it would at some even spacing
 _WANDER_LAGS = 30  # of the autoregression that may explain the steps away
 _LASTING = 0.707  # at twice the scale a step keeps its size and an outlier halves; this lies between
-_LEAST_GROWTH = 0.85  # of the usual contrast from scale to scale; white noise has 0.71, but seldom lasts
+_FLANK = 4  # scales over which the slope on either side of a step is measured
+_UPHILL = 0.15  # a step that the slope on both sides makes this share of is a stair on that slope
 _WILD = 3.0  # widths of the bulk; a reading further out would swamp the likelihood
-_NEARBY = 128
+_NEARBY = 128  # points on either side of the candidate that show how loud it is there
+_LOUD = 2.0  # times the usual noise; up to this is the chance variation of so small a sample
 _SAMPLES = 512  # contrasts per scale
 _FLOOR = 1e-4  # of the candidate's size; no deviation counts as smaller
-_FLICKER = 2.2  # turns the size of the moves that are taken back into a deviation; see _sample
+_FLICKER = 3.5  # turns the size of the moves that are taken back into a deviation; see _sample
 _RESTLESS, _WALK = 1.2, 2.0  # growth of the usual contrast over two octaves: of noise that wanders; of a walk
 _TREND_WEIGHT = 10.0  # the trend of the finer scales counts as much as this many contrasts
 _STEEPEST_FALL = 0.6  # of the usual contrast from scale to scale; less is luck, or a cycle averaging out
@@ -65,7 +64,7 @@ def learn(x: Floats, split: int, unit: float, longest: int) -> History:
     cuts[0], cuts[1] = 0, x.size
     unrest = _unrest(series, cuts[:2])
     loudness = max(1.0, _nearby(series, split) / _deviation(series, cuts[:2], 2, _MEDIAN)[0] / _LOUD)
-    count = _find_steps(series, cuts, _STEP_BAR * unrest**_UP * loudness)
+    count = _find_steps(series, cuts, _STEP_BAR * unrest**2 * loudness)
     count = insert(cuts, count, split)  # a slight change must not be measured against itself
     deviations, slope = _deviations(series, cuts[:count], longest), _slope(series.sums, cuts[:count])
     return History(deviations, cuts[:count], unrest, loudness, slope)
@@ -173,14 +172,14 @@ def _find_steps(series: _Series, cuts: Ints, bar: float) -> int:
             cost = _cost(series, cuts[:count]) if math.isnan(cost) else cost
             lower = _cost(series, trial[:more])
             enough = lower + _STEP_COST * (more - count)
-            if cost < enough or _cost(series, _evenly(cuts[:count], trial[:more])) < lower + _EVEN * (
+            if cost < enough or _cost(series, _evenly(cuts[:count], trial[:more])) < lower + _PLACE_COST * (
                 more - count
             ):
                 break
             count, cost = more, lower
             for i in range(count):
                 cuts[i] = trial[i]
-        finer, expected = deviation, deviation * max(deviation / finer, _LEAST_GROWTH)
+        finer, expected = deviation, deviation * max(deviation / finer, 1.0)
     return count
 
 
@@ -207,7 +206,7 @@ def _cost(series: _Series, cuts: Ints) -> float:
             noise[i] = sums[i + 1] - sums[i] - level
     low, high = bulk(noise)
     clip(noise, low, high, _WILD * (high - low), noise)
-    return noise.size * math.log(whitener(noise, _WANDER_LAGS)[1] + (_FLOOR * series.unit) ** 2)
+    return noise.size * math.log(whitener(noise, _WANDER_LAGS, AIC)[1] + (_FLOOR * series.unit) ** 2)
 
 
 @leaf
@@ -235,24 +234,20 @@ def _cut_above(sums: Floats, cuts: Ints, count: int, scale: int, height: float) 
             peak = _climb(sums, at, last, scale)
             wider = min(2 * scale, peak, sums.size - 1 - peak)
             contrast = _contrast(sums, peak, scale)
-            if _contrast(sums, peak, wider) / contrast > _LASTING and _uphill(sums, peak, scale) < _UPHILL:
+            if _contrast(sums, peak, wider) / contrast > _LASTING and _flank_slope(sums, peak, scale, 1 / contrast) * scale < _UPHILL:
                 count = insert(cuts, count, peak)
             at = peak + scale
     return count
 
 
 @leaf
-def _uphill(sums: Floats, peak: int, scale: int) -> float:
-    """The share of the contrast at `peak` that a slope on both sides of it would make."""
-    reach = min(4 * scale, (peak - scale // 2) // 2, (sums.size - 1 - peak - scale // 2) // 2)
+def _flank_slope(sums: Floats, at: int, scale: int, direction: float) -> float:
+    """The lesser of the slopes, in `direction`, well before and well after a contrast of this scale."""
+    reach = min(_FLANK * scale, (at - scale // 2) // 2, (sums.size - 1 - at - scale // 2) // 2)
     if reach < scale:
         return 0.0
-    before, after = (
-        _contrast(sums, peak - scale // 2 - reach, reach),
-        _contrast(sums, peak + scale // 2 + reach, reach),
-    )
-    contrast = _contrast(sums, peak, scale)
-    return min(before / contrast, after / contrast) * scale / reach
+    before, after = _contrast(sums, at - scale // 2 - reach, reach), _contrast(sums, at + scale // 2 + reach, reach)
+    return min(before * direction, after * direction) / reach
 
 
 @leaf

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from scan_core.arrays import TIE, copy, mean, subtract_mean, variance
-from scan_core.dependence import MOST_LAGS, inflation, variance_of_mean, whitener
+from scan_core.dependence import AIC, MOST_LAGS, inflation, variance_of_mean, whitener
 from scan_core.history import History, usual
 from scan_core.jit import Floats, Ints, kernel, leaf
 from scan_core.robust import bulk, clip
@@ -16,10 +16,9 @@ from scan_core.views.contrasts import beats_line
 
 _MODEL_WEIGHT, _HISTORY_WEIGHT = 0.9, 1.1  # both scores must pass; the model's is tried at more places
 # A step is likelier where the history has many, so its score is weighted from the first of these to the second.
-_CALM, _BUSY = 0.8, 1.2
+_CALM, _BUSY = 0.8, 1.3
 _BUSY_GAP = 150.0  # points from step to step
 _MODEL_FLOOR = 0.6  # of the model's deviation, in case the history's sample fell low
-_LINE = 1.0
 _SLACK = 8  # how far from the voted place the model's score may be read
 
 
@@ -69,7 +68,7 @@ def _fit_noise(
                 subtract_mean(regime, regime)
                 begin = stop
     spread, floor = variance(noise, 0.0), (1e-4 * unit) ** 2
-    weights, innovations = whitener(noise, MOST_LAGS if spread > floor else 0)
+    weights, innovations = whitener(noise, MOST_LAGS if spread > floor else 0, AIC)
     return Noise(weights, max(innovations, floor), max(spread, floor))
 
 
@@ -154,7 +153,7 @@ def _against_history(
         contrast -= max(direction * history.slope, 0.0) * (left + right) / 2
         measured = usual(history, 2 / (1 / left + 1 / right))
         modelled = noise.variance * excess * (variance_of_mean(tau, left) + variance_of_mean(tau, right))
-        if beats_line(sides[k - left : k + right], left, _LINE):
+        if beats_line(sides[k - left : k + right], left):
             best = max(best, contrast / max(measured, _MODEL_FLOOR * math.sqrt(modelled)))
         scale *= 2
     return best

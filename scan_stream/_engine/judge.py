@@ -8,12 +8,15 @@ from scan_core.check import Candidate, assess
 from scan_core.effect import MEAN
 from scan_core.jit import Ints, Records, kernel, leaf
 from scan_core.views.contrasts import is_trifle
-from scan_core.views.findings import LEVEL, RHYTHM, STEP, TREND
+from scan_core.views.findings import LEVEL, RHYTHM, STEP, STUCK, TREND
 from scan_core.vote import PLACE, SUPPORT, WIDEST
 from scan_stream._engine.alerts import EARLY_MARGIN
 from scan_stream._engine.describe import apply_filters, new_record
 from scan_stream._engine.plan import Plan
 from scan_stream._engine.state import RECORD, State, unroll
+
+# If the means make this share of W1, all values moved one way, as when rare errors grow common.
+_ALL_ONE_WAY = 0.95
 
 
 @kernel
@@ -45,6 +48,8 @@ def judge(plan: Plan, windows: Ints, state: State, clusters: Ints, last: int, fi
     r = change[0]
     if plan.check and is_trifle(x, start - base, stop - base, r.distance):
         return np.empty(0, RECORD)
+    if plan.check and abs(r.mean_after - r.mean_before) > _ALL_ONE_WAY * r.distance:
+        r.kind = MEAN
     r.found_by, r.rank, r.lead, r.lag = LEVEL, STEP, plan.least - 1, plan.least - 1
     r.score, r.support, r.origin = score, support / plan.sizes, voted
     apply_filters(plan, r)
@@ -56,12 +61,12 @@ def _history(plan: Plan, state: State, voted: int, start: int, stop: int) -> tup
     """Noise is learnt only from the candidate's own side of a change of texture."""
     head = state.head[0]
     for change in state.past[: head.past]:
-        if change.found_by == RHYTHM and change.place < voted - change.lag:
+        if change.found_by in (RHYTHM, STUCK) and change.place < voted - change.lag:
             start = max(start, change.place)
     for alert in state.alerts[: head.alerts]:
-        if alert.found_by == RHYTHM and alert.origin < voted - alert.lag:
+        if alert.found_by in (RHYTHM, STUCK) and alert.origin < voted - alert.lag:
             start = max(start, alert.origin)
-        elif alert.found_by == RHYTHM and alert.origin > voted + alert.lead:
+        elif alert.found_by in (RHYTHM, STUCK) and alert.origin > voted + alert.lead:
             stop = min(stop, alert.origin)
     return start, stop
 

@@ -16,8 +16,9 @@ from scan_core.views.findings import BRIEF, MOVE, Findings, Stretch, draft, merg
 SHORTEST = 5  # points; fewer are a spike
 LONGEST = 32  # from here on the level view is sure
 _FLANK = 32  # points on either side that show the level and its noise
-_OUTAGE_WEIGHT = 0.5  # an outage of 8 standard deviations scores 4
+_OUTAGE_WEIGHT = 0.6  # an outage of about 7 standard deviations scores 4
 _ABRUPT = 0.67  # each edge has this share of the height within three points
+_CLEAN = 0.1  # of its height, as the noise within it
 _ALIKE = 1.2  # heights within this factor are of one size
 _SUDDEN = 4.0  # mean moves; a smaller one is no edge
 _RETURN = 0.25  # the flanks agree to within this share of the height
@@ -43,7 +44,7 @@ def find(stretch: Stretch, findings: Findings) -> None:
                 _add(findings, at, stop, score)
                 at = stop + 1
         at += 1
-    if stretch.before == 0 and stretch.first < _OPENING:
+    if stretch.ended and stretch.before + x.size <= _OPENING:
         _opening_step(stretch, findings)
 
 
@@ -66,10 +67,13 @@ def _outage(x: Floats, start: int, habit: float) -> tuple[int, float, float]:
     if abs(height) <= habit or not SHORTEST <= stop - start <= LONGEST or stop + 2 * SHORTEST > x.size:
         return start, 0.0, 0.0
     # One point at each edge may be half way.
-    before, after = x[max(start - _FLANK, 0) : start - 1], x[stop + 1 : stop + _FLANK]
+    before, inside, after = x[max(start - _FLANK, 0) : start - 1], x[start + 1 : stop - 1], x[stop + 1 : stop + _FLANK]
     height = abs(median(x[start:stop]) - median(before))
-    noise = max(_noise(before), _noise(after), _noise(x[start + 1 : stop - 1]), _FLOOR * height)
-    sudden = min(abs(x[start + 1] - x[start - 2]), abs(x[stop + 1] - x[stop - 2])) > _ABRUPT * height
+    sudden = abs(x[start + 1] - x[start - 2]) > _ABRUPT * height
+    if abs(x[stop + 1] - x[stop - 2]) <= _ABRUPT * height:  # a slow recovery will do after a clean outage
+        sudden &= _noise(inside) < _CLEAN * height
+        after = after[SHORTEST:]
+    noise = max(_noise(before), _noise(after), _noise(inside), _FLOOR * height)
     returns = abs(median(after) - median(before)) < _RETURN * height
     return stop, height, _OUTAGE_WEIGHT * height / noise if sudden and returns else 0.0
 

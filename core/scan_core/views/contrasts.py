@@ -10,9 +10,8 @@ from scan_core.robust import bulk
 from scan_core.simd import LANES
 from scan_core.sorting import sort
 
-_BUSY_LAG = 16
-_BL = 1.0
-_TRIFLE = 0.5
+_BUSY_LAG = 16  # points; long enough to span the swing of a vibration
+_TRIFLE = 0.6  # of how much further the series moves over that lag when it is busy
 _WILD = 1e6  # widths of the bulk; a reading beyond would cost the later sums their precision
 
 
@@ -87,7 +86,7 @@ def width(x: Floats) -> float:
 
 
 @leaf
-def beats_line(x: Floats, split: int, margin: float) -> bool:
+def beats_line(x: Floats, split: int) -> bool:
     """Whether a step at `split` fits `x` better than a straight line does."""
     n, total, before, moment = x.size, 0.0, 0.0, 0.0
     for i in range(n):
@@ -95,7 +94,7 @@ def beats_line(x: Floats, split: int, margin: float) -> bool:
         total += x[i] - x[0]
         moment += (x[i] - x[0]) * (i - (n - 1) / 2)
     by_step = (before - total * split / n) ** 2 * n / (split * float(n - split))
-    return by_step > margin * moment**2 * 12 / (n * (float(n) * n - 1))
+    return by_step > moment**2 * 12 / (n * (float(n) * n - 1))
 
 
 @leaf
@@ -107,5 +106,5 @@ def is_trifle(x: Floats, start: int, stop: int, size: float) -> bool:
     near = x[start:stop]
     if near.size <= 2 * _BUSY_LAG:
         return False
-    busier = mean_gap(x[_BUSY_LAG:], x[:-_BUSY_LAG]) - _BL * mean_gap(near[_BUSY_LAG:], near[:-_BUSY_LAG])
+    busier = mean_gap(x[_BUSY_LAG:], x[:-_BUSY_LAG]) - mean_gap(near[_BUSY_LAG:], near[:-_BUSY_LAG])
     return size < _TRIFLE * busier

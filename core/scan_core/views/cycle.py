@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from scan_core import effect
-from scan_core.arrays import TIE, mean, variance
+from scan_core.arrays import TIE, mean, mean_gap, variance
 from scan_core.jit import Floats, Ints, Records, kernel, leaf
 from scan_core.views.contrasts import (
     beats_line,
@@ -39,27 +39,28 @@ from scan_core.views.learning import SLOW_CYCLE
 
 _SHORTEST = 4  # points; a shorter departure is a spike
 _LARGEST = 256  # points a side
-_BUSY_DAY, _SLOW_DAY = 288.0, 24.0
-_BY_DAY = 0.12
-_WEIGHT = 0.75  # a contrast of about 6 times the usual one scores 4
+_WEIGHT = 0.72  # a contrast of about 5.5 times the usual one scores 4
+_BUSY_DAY, _SLOW_DAY = 288.0, 24.0  # points a day, between which the weight rises,
+_BY_DAY = 0.135  # as this power of their ratio
+_SCREEN = 0.8  # of the bar; the scan's coarse steps may miss the peak by this much
 _HISTORY = 8  # a scale needs this many times its length in foretold points to learn what is usual
 _BODY, _BODY_NORMAL = 0.75, 1.1503  # a quantile of the contrasts, and that of |N(0, 1)|
 _TAIL, _TAIL_NORMAL = 0.95, 1.96  # the same further out, since real days differ in heavy-tailed ways
 _TAIL_HISTORY = 48  # lengths; with fewer, one change would fill the tail by itself
+_STEADIER = 0.8  # no scale's contrasts count as steadier than this share of the last scale's,
+_QUIETEST = 0.5  # or than this many moves of the noise
+_FLOOR = 1e-3  # of the cycle's range; no move counts as smaller
+_NEARBY = 256  # points on either side that show how loud the series is there
+_LOUD = 1.3  # times the usual noise; up to this is chance
+_LASTING = 0.6  # the medians must move by this share of what the means do
 _LEAST_GAIN, _MOST_GAIN = 0.5, 3.0  # a cycle may shrink or grow this much and still be the same one
 _REPEATS = 2  # a departure that came on this many turns in a row before is the new routine
-_OWN = 1 / 3  # a change that the cycle explains less of than this is none of its doing
-_FORETOLD = 0.35  # a routine switch is as high as expected, to within this share
-_ABRUPT = 0.4  # and has this share of its height within a few points
-_SLIP = 0.25  # of a turn; a cycle that keeps its own time may slip, which leaves departures shorter than this
-_SWITCH_SIDE = 64
+_SLIP = 0.25  # of a turn; a cycle that keeps its own time may slip, which leaves shorter departures
 _RELEARNT = 4  # turns after a slip, until the cycle foretells the new phase
-_STEADIER = 0.8
-_QUIETEST = 0.5
-_SCREEN = 0.8
-_FLOOR = 1e-3
-_LASTING = 0.6
-_LINE = 1.0
+_OWN = 1 / 3  # a change that the cycle explains less of than this is none of its doing
+_FORETOLD = 0.35  # a routine switch is as high as expected, to within this share,
+_ABRUPT = 0.4  # and has this share of its height within a few points
+_SWITCH_SIDE = 64  # points on either side that give its height; more in a long cycle, whose bins blur it
 
 
 class _Trusted(NamedTuple):
@@ -183,7 +184,7 @@ def _examine(
     regrown = z - (_gain(stretch, trusted.places[split]) - 1) * _z(
         trusted, trusted.expected, start, split, stop
     )
-    score = min(abs(z), abs(regrown)) / usual
+    score = min(abs(z), abs(regrown)) / usual / _loudness(trusted, split)
     if score < stretch.bar or z * regrown <= 0 or _repeats(stretch, trusted, start, split, stop, z):
         return
     rise = mean(trusted.values[split:stop]) - mean(trusted.values[start:split])
@@ -194,7 +195,7 @@ def _examine(
     lasting = departure / rise > _LASTING and departure * z > 0
     if (
         lasting
-        and beats_line(trusted.values[start:stop], split - start, _LINE)
+        and beats_line(trusted.values[start:stop], split - start)
         and trusted.places[split] >= stretch.first
     ):
         since, until = trusted.places[split - 1] + 1, trusted.places[split]
@@ -208,6 +209,17 @@ def _examine(
                 np.nan,
             )
         merge(findings)
+
+
+@leaf
+def _loudness(trusted: _Trusted, split: int) -> float:
+    """1, or more where the noise on either side is well above the usual."""
+    x = trusted.values
+    whole = mean_gap(x[1:], x[:-1])
+    loudest = 0.0
+    for side in (x[max(split - _NEARBY, 0) : split], x[split : split + _NEARBY]):
+        loudest = max(loudest, mean_gap(side[1:], side[:-1]) if side.size > _NEARBY // 4 else 0.0)
+    return max(loudest / whole / _LOUD, 1.0) if whole > 0 else 1.0
 
 
 @leaf

@@ -16,24 +16,23 @@ DAY, WEEK = 86_400.0, 7 * 86_400.0
 SLOW_CYCLE = 200.0  # points; a faster cycle is a rhythm too, and a slower one only gets in the way of one
 Grids = tuple[Grid, Grid, Grid]  # of the latest points, and of two logs that reach further back
 
-_FOUND_ERROR = 0.4  # the share of the variance that a period found by search may leave unexplained,
-_KEPT_ERROR = 0.6  # that of the period in use, lest it come and go,
+_FOUND_ERROR = 0.4  # the share of the variance that a period found by search may leave unexplained;
+_KEPT_ERROR = 0.6  # that of the period in use, lest it come and go;
 _CALENDAR_ERROR = 0.85  # and that of a day or a week, which were not picked for their luck
-_PUNCTUAL_ERROR = 0.04
-_PUNCTUAL_TURNS = 3.0
-_BETTER = 0.75  # a longer period must leave less than this share of what a shorter one leaves
 _FEW_TURNS = 1.0  # the limits are raised to the power of 1 + this over the turns that were foretold
-_CALENDAR = 0.015  # a period within this share of a day or a week is one
+_PUNCTUAL_ERROR = 0.03  # a cycle that is foretold this well keeps to a clock, though it may not show one,
+_PUNCTUAL_TURNS = 6.0  # given this many turns
+_BETTER = 0.75  # a longer period must leave less than this share of what a shorter one leaves,
 _GAIN = 0.02  # and explain this much more of the variance
-_RESOLVED = 8  # bins; a grid blurs a shorter period, and may show it as a false, longer one
-_ALIAS = 0.5  # which has less than this share of its variance
-_ALIAS_OF_DAY = 0.05  # a day or a week is seldom false
-_PARTS = 48.0
-_POW = 1.5
-_KEPT_SHARE = 0.25
-_NEARER = 0.95
-_PIECES = 7  # the error is the median over this many turns, so that a few odd ones do not count
-_SHORTEST_PIECE, _PIECE_SAMPLE = 128, 256
+_RESOLVED = 8  # bins; a grid blurs a shorter period, and may show it as a weaker, longer one
+_WEAK_DAY = 0.05  # a day or a week is seldom such an alias, so it needs only this share of the variance
+_CALENDAR = 0.015  # a period within this share of a day or a week is one
+_NEARER = 0.95  # see _recurs
+_PIECES, _SHORTEST_PIECE = 7, 128  # the error is the median over pieces of a turn or of this many bins,
+_KEPT_SHARE = 0.25  # or this quantile for the period in use, so that it outlasts a few odd turns
+_PARTS = 48  # of a turn, over which errors are averaged
+_POWER = 1.5  # of the errors: squares would heed only spikes, and sizes alone would miss a brief daily job
+_SAMPLE = 256
 
 
 @kernel
@@ -59,7 +58,7 @@ def choose_period(grids: Grids, current: float, calendar: bool) -> tuple[float, 
         if turns <= (FEWEST if best and not dated else 0) or error >= limit ** (1 + _FEW_TURNS / turns):
             continue
         if best < _RESOLVED * grid.width and best <= _BETTER * period:
-            better = size > best_size * (_ALIAS_OF_DAY if dated else _ALIAS)
+            better = size > best_size * (_WEAK_DAY if dated else 1.0)
         else:
             rival = _error(grid, best, period, share)[0]
             better = error < (rival if best > _BETTER * period else min(_BETTER * rival, rival - _GAIN))
@@ -71,7 +70,8 @@ def choose_period(grids: Grids, current: float, calendar: bool) -> tuple[float, 
 @kernel
 def _is_punctual(grid: Grid, period: float, turns: float) -> bool:
     """A cycle that keeps its own time may be on time for a turn or two by luck."""
-    return turns >= _PUNCTUAL_TURNS and _error(grid, period, period, 1 - _KEPT_SHARE)[0] < _PUNCTUAL_ERROR
+    limit = _PUNCTUAL_ERROR * min(turns / _PUNCTUAL_TURNS, 1.0) ** 2
+    return _error(grid, period, period, 1 - _KEPT_SHARE)[0] < limit
 
 
 @leaf
@@ -79,7 +79,7 @@ def _recurs(grid: Grid, period: float) -> bool:
     """A quick look, which noise seldom passes: is the series nearer to itself a turn ago than in between?"""
     x, lag = grid.means, int(period / grid.width + 0.5)
     turn = between = 0.0
-    for i in range(_PIECE_SAMPLE if x.size > FEWEST * lag else 0):
+    for i in range(_SAMPLE if x.size > FEWEST * lag else 0):
         at = lag + scattered(i, x.size - lag)
         whole, part = abs(x[at] - x[at - lag]), abs(x[at] - x[at - 1 - i * 37 % lag])
         if whole + part >= 0:  # neither is a gap
@@ -124,7 +124,7 @@ def _error(grid: Grid, period: float, against: float, share: float) -> tuple[flo
 
 @kernel
 def _piece_error(free: Floats, source: Floats, bins: float, start: int, stop: int) -> tuple[float, float]:
-    """On the means of parts of a turn, and by absolute errors, so that noise and spikes hide no cycle."""
+    """On the means of parts of a turn, so that noise hides no cycle."""
     found, part = np.empty(CYCLES), max(int(bins / _PARTS), 1)
     unexplained, whole, count = 0.0, 0.0, 0
     for first in range(start, stop - part + 1, part):
@@ -134,8 +134,8 @@ def _piece_error(free: Floats, source: Floats, bins: float, start: int, stop: in
             if off == off:
                 error, size, known = error + off, size + free[at], known + 1
         unexplained, whole, count = (
-            unexplained + abs(error) ** _POW,
-            whole + abs(size) ** _POW,
+            unexplained + abs(error) ** _POWER,
+            whole + abs(size) ** _POWER,
             count + (known > 0),
         )
-    return (unexplained / whole) ** (2 / _POW), (whole / count) ** (2 / _POW) / part**2
+    return (unexplained / whole) ** (2 / _POWER), (whole / count) ** (2 / _POWER) / part**2

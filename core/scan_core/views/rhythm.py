@@ -18,18 +18,16 @@ from scan_core.views.profile import in_doubt
 from scan_core.views.texture import BLOCK, GROUP, channels, kind_of
 
 _SCALES = (32, 64)  # blocks a side
-_LEAST = 12  # blocks; a shorter side has too few slow waves to measure its noise by
-_WEIGHT = 0.68  # a z-score of 5 scores 4, for the many places that are tried
-_PATTERN_SCREEN = 0.4
-_SCREEN = 0.9  # times the share of variance that a split explains by chance; below it none is scored
-_FOLLOWS = 3.0
-_MOST_FORETOLD = 2.5
-_PATTERN_WEIGHT = 0.85
-_LONGEST_TURN = 200
+_LEAST = 12.0  # blocks; a shorter side has too few slow waves to measure its noise by
+_WEIGHT = 0.68  # a z-score of about 6 scores 4, for the many places that are tried
+_PATTERN_WEIGHT = 0.9  # a repeating pattern's own swing inflates the noise, so its z-scores run low
+_LONGEST_PATTERN = 200  # points
+# A split is scored only if it explains this many times its chance share of the variance, per unit of the bar.
+_SCREEN, _PATTERN_SCREEN = 0.9, 0.4
 _SURE = 8.0  # the score from which a step ends a texture; a weaker one may be the new texture's doing
-_TS = 1.0
-_LINE = 1.0
-_BLUR = 96
+_FOLLOWS = 3.0  # the score is divided by 1 + this times the log ratio of the weights that a cycle foretold,
+_MOST_FORETOLD = 2.5  # but by no more than this, since a real change may have taught it those weights
+_BLUR = 96  # points; the filters and the blocks place a change no better
 
 
 @kernel
@@ -37,10 +35,10 @@ def find(stretch: Stretch, findings: Findings) -> None:
     x = stretch.residuals if stretch.cycle.period > SLOW_CYCLE else stretch.values
     base = max(stretch.first - _SCALES[-1] * BLOCK, 0)
     base += -(stretch.before + base) % BLOCK
-    if x.size - base < 2 * _LEAST * BLOCK:
+    if x.size - base < 2 * int(_LEAST) * BLOCK:
         return
     rows = channels(x[base:])
-    patterned = find_period(x[base:], _LONGEST_TURN) > 0
+    patterned = find_period(x[base:], _LONGEST_PATTERN) > 0
     weight, screen = (_PATTERN_WEIGHT, _PATTERN_SCREEN) if patterned else (_WEIGHT, _SCREEN)
     places = _candidates(rows, (stretch.first - base) // BLOCK, screen * stretch.bar)
     scores = np.empty(len(places))
@@ -75,9 +73,9 @@ def _candidates(rows: Floats, first: int, screen: float) -> Ints:
     for scale in _SCALES:
         for centre in range(max(first, 0), len(rows), scale // 2):
             start, stop = max(centre - scale, 0), min(centre + scale, len(rows))
-            if stop - start < 2 * _LEAST:
+            if stop - start < 2 * int(_LEAST):
                 continue
-            split, explained = best_split(rows[start:stop], _LEAST)
+            split, explained = best_split(rows[start:stop], int(_LEAST))
             split += start
             fresh = count == 0 or places[count - 1, 0] != split or places[count - 1, 1] != scale
             central = split > first and abs(split - centre) <= scale // 2
@@ -94,7 +92,7 @@ def _score(
     place = base + split * BLOCK
     start, stop = regime(findings, place, place - scale * BLOCK, place + scale * BLOCK, _SURE)
     start, stop = max(-((base - start) // BLOCK), 0), min((stop - base) // BLOCK, len(rows))
-    if min(split - start, stop - split) < _LEAST:
+    if min(split - start, stop - split) < int(_LEAST):
         return 0.0
     z, weights = shift_score(rows[start:stop], split - start, GROUP)
     if weight * z >= stretch.bar:
@@ -102,7 +100,7 @@ def _score(
         for i in range(along.size):
             along[i] = dot(rows[start + i], weights)
         # A texture that drifts, as noise that follows the day does, has no place of change.
-        if not beats_line(along, split - start, _LINE) or in_doubt(stretch, place - _BLUR, place + _BLUR):
+        if not beats_line(along, split - start) or in_doubt(stretch, place - _BLUR, place + _BLUR):
             return 0.0
         if stretch.cycle.period > SLOW_CYCLE:  # taking a cycle out leaves marks of its own
             raw = channels(stretch.values[base + start * BLOCK : base + stop * BLOCK])
@@ -133,7 +131,7 @@ def _add(
     stretch: Stretch, findings: Findings, x: Floats, place: int, reach: int, score: float, support: float
 ) -> None:
     start, stop = regime(findings, place, max(place - reach, 0), min(place + reach, x.size), _SURE)
-    if is_trifle(x, start, stop, _TS * math.sqrt(variance(x[start:stop], mean(x[start:stop])))):
+    if is_trifle(x, start, stop, math.sqrt(variance(x[start:stop], mean(x[start:stop])))):
         return
     f = draft(findings, RHYTHM, kind_of(x[start:place], x[place:stop]), TEXTURE, place, _BLUR, score)
     f.support = support

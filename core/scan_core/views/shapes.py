@@ -22,7 +22,6 @@ _FITTED = 6  # numbers that a fit uses up, which matters in short series
 _LENGTH_STEP = 1.4  # between the lengths of move that are tried
 _SHORTEST_MOVE = 3.0  # blocks
 _SETTLING = 4  # a response has settled after this many time constants
-_CURVE_COST = 0.0
 _WORTH = 0.25  # moves are tried only if a jump or a bend explains this share of what a line leaves
 _LENGTH_COST = 4.0  # a move has one number more than a bend or a jump, so it must fit better by this
 
@@ -71,7 +70,7 @@ def best_fit(y: Floats, least: int) -> Fit:
                 cost,
             )
     ratio = _cost(level, np.empty((0, n)), floor) - lowest
-    if not ratio > 0 or _cost(level, _cubic(n), floor) + _CURVE_COST < lowest:
+    if not ratio > 0 or _cost(level, _cubic(n), floor) < lowest:
         ratio = 0.0
     return Fit(
         best.shape, best.onset, best.length, best.size, best.slope, best.swing, best.noise, best.wander, ratio

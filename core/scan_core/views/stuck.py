@@ -8,7 +8,7 @@ from scan_core import effect
 from scan_core.arrays import mean, variance
 from scan_core.jit import Floats, kernel, leaf
 from scan_core.views.contrasts import width
-from scan_core.views.findings import EXACT, STUCK, UNKNOWN, Findings, Stretch, draft, listed, merge
+from scan_core.views.findings import DROPPED, EXACT, STUCK, UNKNOWN, Findings, Stretch, draft, listed, merge
 
 SHORTEST = 16  # points; fewer are a hiccup of the logger
 _WEIGHT = 1.4  # a hold of eight times the longest before it scores 4: in coarse sensors the tail is long
@@ -56,7 +56,7 @@ def _known_score(findings: Findings, start: int) -> float:
     """The score of the finding that began this hold, perhaps before the stretch; or 0."""
     latest, score = -(2**62), 0.0
     for f in listed(findings):
-        if f.found_by == STUCK and latest < f.place <= start:
+        if f.found_by == STUCK and f.standing != DROPPED and latest < f.place <= start:
             latest, score = f.place, f.score if f.height == _STICKS else 0.0
     return score if latest == start or start == 0 else 0.0
 

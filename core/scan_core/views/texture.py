@@ -32,7 +32,7 @@ GROUP = len(_FILTERS)  # neighbouring channels of one sort: the signs, or the si
 _DILATIONS = 4  # the taps lie 1, 2, 4 and 8 points apart
 _REACH = 2 << _DILATIONS - 1
 _DEAD = 1e-4  # of the mean move; a smaller output is a zero with rounding in it
-_FAR_LAG = 8
+_FAR_LAG = 16
 _LOUDER = 0.5  # a change of noise shows at least this much as strongly at that lag, or in the whole spread
 
 

@@ -23,39 +23,37 @@ from scan_core.views.findings import (
     listed,
     merge,
 )
+from scan_core.views.learning import SLOW_CYCLE
 from scan_core.views.profile import in_doubt
 from scan_core.views.shapes import BEND, JUMP, Fit, best_fit
 
 _LARGEST, _SMALLEST = 1024, 32  # points a side; each scale is half the last
+_TURNS = 2.0  # a side spans at least this many turns of a cycle that may slip
 _BLOCKS = 128  # a window is fitted as this many means at most
 _LEAST = 5  # blocks on either side of an onset, or a tenth of them if that is more
-_FIT_WEIGHT = 0.7  # on the root of the likelihood ratio, for the many places and shapes that are tried
-_HISTORY_WEIGHT = 0.8  # a bend of 5 times the usual one scores 4
-_USUAL = 0.6  # the quantile of bends that counts as usual; other changes in the stretch may touch a third
-_USUAL_NORMAL = 0.8416  # that quantile of |N(0, 1)|
-_HISTORY = 4.0  # scales; in fewer points nothing is known to be usual, and the fit alone decides
+_FIT_WEIGHT = 0.75  # on the root of the likelihood ratio, for the many places and shapes that are tried
+_HISTORY_WEIGHT = 0.7  # a bend of about 6 times the usual one scores 4
+_USUAL, _USUAL_NORMAL = 0.6, 0.8416  # a quantile of bends that other changes leave alone; that of |N(0, 1)|
+_SPARSE = 0.3  # of the mean bend; where most are zero, the usual one is at least this
+_HISTORY = 4  # scales; in fewer points nothing is known to be usual, and the fit alone decides
 _CLEAR = 5.0  # a step or a move must be this many times what it leaves unexplained
-_SPARSE = 0.3
-_SHORT = 4096.0
-_YOUNG = 2.0
-_PROMINENT = 0.1
-_ABOVE_NOISE = 1.7
-_HP = 2.0
-_CP = 2.0
-_WANDER = 0.5
-_TS = 2.0
-_QUICK = 6.0
-_STEADY = 1.3
-_JUMPY = 4.0
-_TURNS = 2.0
+_STEADY, _JUMPY = 1.3, 4.0  # and a step more, by this power of how far past steady that wanders, as prices do
+_PROMINENT = 0.1  # of the series' deviation; a shape that swings more stands out in a plot,
+_ABOVE_NOISE = 1.7  # if it also swings this many mean moves
+_SHORT, _YOUNG = 4096.0, 2.0  # points; in fewer, such a shape gains this power of the ratio of the logs
+_TOWERING = 0.2  # of the series' deviation; a move that swings more passes on the history alone,
+_LEAP_WEIGHT = 1.3  # with this weight: a height of about 12 usual bends scores 4,
+_LEAP_WINDOW = 128  # but only in a window of more points than this, lest one swing of a vibration pass
 _EDGE = 8  # points on either side that tell a sharp step from a stair on a slope
-_BLUR = 0.125  # of the window
+_SHARP = 2.0  # times the slope beside it, and times the noise
+_QUICK = 6.0  # blocks; a quicker move may be a step that the blocks blurred
+_BLUR = 8  # a bend spans this fraction of its window each way
 
 
 @kernel
 def find(stretch: Stretch, findings: Findings) -> None:
     n, sums = stretch.values.size, running_sums(stretch.residuals)
-    scale, least = _LARGEST, 0 if stretch.cycle.punctual else min(_TURNS * stretch.cycle.period, _LARGEST)
+    scale, least = _LARGEST, 0 if stretch.cycle.daily or (stretch.cycle.punctual and stretch.cycle.period > SLOW_CYCLE) else min(_TURNS * stretch.cycle.period, _LARGEST)
     while scale >= _SMALLEST:
         if least <= scale <= stretch.side and (scale < n or scale == _SMALLEST):
             usual = _usual_bend(sums, scale // 4) if n >= _HISTORY * scale else 0.0
@@ -81,20 +79,13 @@ def _usual_bend(sums: Floats, scale: int) -> float:
 
 
 @kernel
-def _examine(
-    stretch: Stretch, findings: Findings, sums: Floats, centre: int, scale: int, usual: float
-) -> None:
+def _examine(stretch: Stretch, findings: Findings, sums: Floats, centre: int, scale: int, usual: float) -> None:
     """Fit the window about `centre`, if it bends more than the series usually does."""
-    n, quarter, sharpest = sums.size - 1, scale // 4, 0.0
-    for at in range(
-        max(centre - quarter, 2 * quarter), min(centre + quarter, n - 2 * quarter) + 1, quarter // 4
-    ):
-        sharpest = max(sharpest, _bend(sums, at, quarter))
-    young = _youth(stretch)
-    unusual = _HISTORY_WEIGHT * sharpest / usual if usual > 0 else np.inf
-    if (unusual < stretch.bar and young == 1) or (sharpest == 0 and n >= _HISTORY * scale):
+    n = sums.size - 1
+    unusual = _HISTORY_WEIGHT * _sharpest(sums, centre, scale // 4) / usual if n >= _HISTORY * scale else np.inf
+    if not unusual * _youth(stretch) ** 2 >= stretch.bar:
         return
-    start, stop = _window(findings, sums, centre, max(centre - scale, 0), min(centre + scale, n))
+    start, stop = _window(stretch, findings, sums, centre, scale)
     block = max(2 * scale // _BLOCKS, 1)
     means = np.empty(max(stop - start, 0) // block)
     if means.size < 3 * _LEAST or (stop - start <= scale and scale > _SMALLEST):
@@ -102,41 +93,38 @@ def _examine(
     for i in range(means.size):
         means[i] = level(sums, start + i * block, start + (i + 1) * block)
     fit = best_fit(means, max(_LEAST, means.size // 10))
-    boost = young if young > 1 and _prominent(stretch.values, start, stop, fit) else 1.0
-    score, place = (
-        min(boost * _FIT_WEIGHT * math.sqrt(fit.ratio), boost**_HP * unusual),
-        start + fit.onset * block,
-    )
-    if (
-        fit.ratio > 0
-        and score >= stretch.bar
-        and place >= stretch.first
-        and -scale // 2 <= place - centre <= scale // 8
-    ):
-        _add(stretch, findings, fit, start, stop, block, score, boost)
+    place = start + fit.onset * block
+    # A window answers for the onsets that leave it room to see a move settle.
+    if fit.onset and place >= stretch.first and -scale // 2 <= place - centre <= scale // 8:
+        score = _score(stretch, fit, start, stop, unusual, usual)
+        if score > 0 and score >= stretch.bar:
+            _add(stretch, findings, fit, start, stop, block, score)
+
+
+@leaf
+def _sharpest(sums: Floats, centre: int, scale: int) -> float:
+    first, last = max(centre - scale, 2 * scale), min(centre + scale, sums.size - 1 - 2 * scale)
+    sharpest = 0.0
+    for at in range(first, last + 1, scale // 4):
+        sharpest = max(sharpest, _bend(sums, at, scale))
+    return sharpest
 
 
 @leaf
 def _youth(stretch: Stretch) -> float:
-    """A short series that has ended had few places to try, so less evidence will do, as in the BIC."""
+    """1, or more for a short series that has ended. It had few places to try, so less evidence will do."""
     n = stretch.before + stretch.values.size
     return max(math.log(_SHORT) / math.log(n + 1), 1.0) ** _YOUNG if stretch.ended else 1.0
 
 
 @leaf
-def _prominent(x: Floats, start: int, stop: int, fit: Fit) -> bool:
-    """Whether the shape stands out in a plot of the whole series, and from the noise."""
-    noise = mean_gap(x[start + 1 : stop], x[start : stop - 1])
-    return fit.swing >= max(_PROMINENT * math.sqrt(variance(x, mean(x))), _ABOVE_NOISE * noise)
-
-
-@leaf
-def _window(findings: Findings, sums: Floats, centre: int, start: int, stop: int) -> tuple[int, int]:
+def _window(stretch: Stretch, findings: Findings, sums: Floats, centre: int, scale: int) -> tuple[int, int]:
     """Stop at the known changes, except for steps that may be stairs on a slope: those are rivals."""
+    start, stop = max(centre - scale, 0), min(centre + scale, sums.size - 1)
     for f in listed(findings):
         if f.standing == DROPPED or f.place >= stop or f.until <= start:
             continue
-        if f.found_by == LEVEL and f.kind == effect.MEAN and not f.routine and not _sharp(sums, f.place):
+        if f.found_by == LEVEL and f.kind == effect.MEAN and not f.routine and not _sharp(stretch, sums, f.place):
             continue
         if f.place > centre:
             stop = f.since if f.found_by == CYCLE else f.place
@@ -146,43 +134,37 @@ def _window(findings: Findings, sums: Floats, centre: int, start: int, stop: int
 
 
 @leaf
-def _sharp(sums: Floats, at: int) -> bool:
+def _sharp(stretch: Stretch, sums: Floats, at: int) -> bool:
     if not 2 * _EDGE <= at < sums.size - 2 * _EDGE:
         return True
     beside = max(abs(contrast(sums, at - _EDGE, _EDGE)), abs(contrast(sums, at + _EDGE, _EDGE)))
-    return abs(contrast(sums, at, _EDGE)) > 2 * beside * (1 + TIE)
+    noise = _roughness(stretch.residuals[at - 2 * _EDGE : at + 2 * _EDGE])
+    return abs(contrast(sums, at, _EDGE)) > _SHARP * max(beside, noise) * (1 + TIE)
 
 
-@kernel
-def _add(
-    stretch: Stretch,
-    findings: Findings,
-    fit: Fit,
-    start: int,
-    stop: int,
-    block: int,
-    score: float,
-    boost: float,
-) -> None:
-    place, blur = start + fit.onset * block, int(_BLUR * (stop - start))
-    if in_doubt(stretch, place - blur, place + blur) or is_trifle(stretch.residuals, start, stop, _TS * fit.swing):
-        return
+@leaf
+def _roughness(x: Floats) -> float:
+    return mean_gap(x[1:], x[:-1])
+
+
+@leaf
+def _score(stretch: Stretch, fit: Fit, start: int, stop: int, unusual: float, usual: float) -> float:
+    """The lesser of the fit's score and the history's. What stands out in a plot needs less of either."""
+    x = stretch.residuals
+    if is_trifle(x, start, stop, 2 * fit.swing):
+        return 0.0
+    spread = math.sqrt(variance(x, mean(x)))
+    plain = fit.swing >= max(_PROMINENT * spread, _ABOVE_NOISE * _roughness(x[start:stop]))
+    boost = _youth(stretch) if plain else 1.0
+    score = min(boost * _FIT_WEIGHT * math.sqrt(fit.ratio), boost**2 * unusual)
     if fit.shape == BEND:
-        f = draft(findings, TREND, effect.TREND, MOVE, place, blur, score)
-        f.slope_before, f.slope_after = fit.slope / block, (fit.slope + fit.size) / block
-    elif boost**_CP * abs(fit.size) < _CLEAR * max(
-        fit.noise * fit.wander**_WANDER, _resolution(stretch.values[start:stop]) / 2
-    ):
-        return
-    elif fit.shape != JUMP and (block == 1 or fit.length > _QUICK):
-        f = draft(findings, TREND, effect.MEAN, MOVE, place, blur // 2, score)
-        f.until += int(fit.length * block)
-    elif block == 1 and stretch.cycle.period == 0 and boost**_CP * abs(fit.size) > _CLEAR * fit.noise * (fit.wander / _STEADY) ** _JUMPY:  # coarse blocks cannot tell a step from a quick move
-        f = draft(findings, TREND, effect.MEAN, STEP, place, _EDGE, score)
-    else:
-        return
-    f.since, f.until = max(f.since, start + 1), min(f.until, stop - 1)
-    merge(findings)
+        return score
+    wander = (fit.wander / _STEADY) ** _JUMPY if fit.shape == JUMP else math.sqrt(fit.wander)
+    noise = max(fit.noise * max(wander, 1.0), _resolution(x[start:stop]) / 2)
+    score = score if boost**2 * abs(fit.size) >= _CLEAR * noise else 0.0
+    if usual > 0 and stop - start > _LEAP_WINDOW and fit.swing >= _TOWERING * spread and abs(fit.size) >= _CLEAR * fit.noise:
+        return max(score, _LEAP_WEIGHT * fit.swing / usual)
+    return score
 
 
 @leaf
@@ -192,3 +174,22 @@ def _resolution(x: Floats) -> float:
     for i in range(1, x.size):
         smallest = min(smallest, abs(x[i] - x[i - 1])) if x[i] != x[i - 1] else smallest
     return smallest
+
+
+@leaf
+def _add(stretch: Stretch, findings: Findings, fit: Fit, start: int, stop: int, block: int, score: float) -> None:
+    place, blur = start + fit.onset * block, (stop - start) // _BLUR
+    if in_doubt(stretch, place - blur, place + blur):
+        return
+    if fit.shape == BEND:
+        f = draft(findings, TREND, effect.TREND, MOVE, place, blur, score)
+        f.slope_before, f.slope_after = fit.slope / block, (fit.slope + fit.size) / block
+    elif fit.shape != JUMP and (block == 1 or fit.length > _QUICK):
+        f = draft(findings, TREND, effect.MEAN, MOVE, place, blur // 2, score)
+        f.until += int(fit.length * block)
+    elif block == 1 and stretch.cycle.period == 0:
+        f = draft(findings, TREND, effect.MEAN, STEP, place, _EDGE, score)
+    else:
+        return  # a finer scale will place it, or the cycle view
+    f.since, f.until = max(f.since, start + 1), min(f.until, stop - 1)
+    merge(findings)
