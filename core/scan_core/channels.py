@@ -11,7 +11,6 @@ from scan_core.jit import Floats, kernel, leaf
 
 _TAPER = 0.15  # of a side, at each end; it keeps a part of a cycle from passing for a shift
 _WAVES = 20  # the slowest cosines of each side measure the noise of its mean, whatever its memory
-_GROUP_COST = 1.0  # off the z-score of a group of channels, since the best of several is taken
 _QUIET = 1e-10  # a variance that rounding alone could make, in channels of about unit size
 
 
@@ -45,7 +44,8 @@ def shift_score(rows: Floats, split: int, group: int) -> tuple[float, Floats]:
     """A z-score for the shift at `split`, and the weight of each channel in it.
 
     The mean squared z over the channels is about chi-squared, with as many degrees of freedom as there are
-    channels that vary independently. Wilson and Hilferty's cube root turns that into a z-score.
+    channels that vary independently. Wilson and Hilferty's cube root turns that into a z-score. Each `group`
+    of neighbouring channels is also scored alone, so that a change in a few is not lost among the rest.
     """
     channels = rows.shape[1]
     left, right = min(_WAVES, split // 2), min(_WAVES, (len(rows) - split) // 2)
@@ -65,7 +65,7 @@ def shift_score(rows: Floats, split: int, group: int) -> tuple[float, Floats]:
         shift[c] /= spread
     score = _z_score(squares, noise, 0, channels)
     for first in range(0, channels, group):
-        score = max(score, _z_score(squares, noise, first, first + group) - _GROUP_COST)
+        score = max(score, _z_score(squares, noise, first, first + group))
     return score, shift
 
 

@@ -8,16 +8,16 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-from scan_core.arrays import mean, mean_gap, variance
+from scan_core.arrays import mean, variance
 from scan_core.dependence import contrast_score
 from scan_core.history import learn
-from scan_core.jit import Floats, kernel, leaf
+from scan_core.jit import Floats, kernel
 from scan_core.level import lasting_step
 from scan_core.robust import clip_sides
 from scan_core.shape import reshaped
 
 FIRM = 3  # window sizes make a firm vote
-_HANDICAP = 1.2  # for each size fewer, a candidate's score is divided by this
+_HANDICAP = 1.5  # for each size fewer, a candidate's score is divided by this
 _SCREEN = 0.5  # the history is studied only for a candidate that a quick look puts at this share of the bar
 _SLOPES = 0.87  # sides whose own slopes make this share of their difference are one slope
 _SHAPE_WEIGHT = 0.75  # the witness is fitted to the sides that it then compares

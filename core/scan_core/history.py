@@ -20,7 +20,7 @@ from scan_core.simd import LANES
 from scan_core.sorting import sort
 
 _STEP_SCALES = (8, 16, 32)  # longer means would find wander
-_STEP_BAR = 2.2  # usual contrasts; low on purpose, since a step left in hides others
+_STEP_BAR = 2.15  # usual contrasts; low on purpose, since a step left in hides others
 _PLAIN = 3.0  # times that bar; so high a step needs no test against wander
 _STEP_COST = 9.0  # any other must add this to twice the log likelihood, about as the BIC asks,
 _PLACE_COST = 5.5  # and this much more than it would at some even spacing
@@ -30,10 +30,10 @@ _FLANK = 4  # scales over which the slope on either side of a step is measured
 _UPHILL = 0.15  # a step that the slope on both sides makes this share of is a stair on that slope
 _WILD = 3.0  # widths of the bulk; a reading further out would swamp the likelihood
 _NEARBY = 128  # points on either side of the candidate that show how loud it is there
-_LOUD = 2.0  # times the usual noise; up to this is the chance variation of so small a sample
+_LOUD = 1.6  # times the usual noise; up to this is the chance variation of so small a sample
 _SAMPLES = 512  # contrasts per scale
 _FLOOR = 1e-4  # of the candidate's size; no deviation counts as smaller
-_FLICKER = 3.5  # turns the size of the moves that are taken back into a deviation; see _sample
+_FLICKER = 1.7  # turns the size of the moves that are taken back into a deviation; see _sample
 _RESTLESS, _WALK = 1.2, 2.0  # growth of the usual contrast over two octaves: of noise that wanders; of a walk
 _TREND_WEIGHT = 10.0  # the trend of the finer scales counts as much as this many contrasts
 _STEEPEST_FALL = 0.6  # of the usual contrast from scale to scale; less is luck, or a cycle averaging out
@@ -234,7 +234,10 @@ def _cut_above(sums: Floats, cuts: Ints, count: int, scale: int, height: float) 
             peak = _climb(sums, at, last, scale)
             wider = min(2 * scale, peak, sums.size - 1 - peak)
             contrast = _contrast(sums, peak, scale)
-            if _contrast(sums, peak, wider) / contrast > _LASTING and _flank_slope(sums, peak, scale, 1 / contrast) * scale < _UPHILL:
+            if (
+                _contrast(sums, peak, wider) / contrast > _LASTING
+                and _flank_slope(sums, peak, scale, 1 / contrast) * scale < _UPHILL
+            ):
                 count = insert(cuts, count, peak)
             at = peak + scale
     return count
@@ -246,7 +249,10 @@ def _flank_slope(sums: Floats, at: int, scale: int, direction: float) -> float:
     reach = min(_FLANK * scale, (at - scale // 2) // 2, (sums.size - 1 - at - scale // 2) // 2)
     if reach < scale:
         return 0.0
-    before, after = _contrast(sums, at - scale // 2 - reach, reach), _contrast(sums, at + scale // 2 + reach, reach)
+    before, after = (
+        _contrast(sums, at - scale // 2 - reach, reach),
+        _contrast(sums, at + scale // 2 + reach, reach),
+    )
     return min(before * direction, after * direction) / reach
 
 

@@ -16,8 +16,8 @@ from scan_core.views.contrasts import beats_line
 
 _MODEL_WEIGHT, _HISTORY_WEIGHT = 0.9, 1.1  # both scores must pass; the model's is tried at more places
 # A step is likelier where the history has many, so its score is weighted from the first of these to the second.
-_CALM, _BUSY = 0.8, 1.3
-_BUSY_GAP = 150.0  # points from step to step
+_CALM, _BUSY = 0.8, 1.35
+_BUSY_GAP = 120.0  # points from step to step
 _MODEL_FLOOR = 0.6  # of the model's deviation, in case the history's sample fell low
 _SLACK = 8  # how far from the voted place the model's score may be read
 

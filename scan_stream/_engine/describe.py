@@ -51,7 +51,7 @@ def describe(plan: Plan, state: State, stretch: Stretch, findings: Findings, f: 
         x[i] = stretch.values[at] - (stretch.cycle.expected[at] if f.found_by == CYCLE else 0.0)
     change = new_record(plan, state, x, f.place - start, stretch.before + f.place)
     r = change[0]
-    r.found_by, r.kind, r.rank, r.score, r.support = f.found_by, f.kind, f.rank, f.score, f.support
+    r.found_by, r.kind, r.rank, r.score, r.support = f.found_by, f.kind, f.rank, f.score, 1.0
     r.lead, r.lag = f.place - f.since, f.until - f.place
     r.slope_before, r.slope_after = f.slope_before, f.slope_after
     r.period_before, r.period_after = f.period_before, f.period_after
@@ -71,8 +71,7 @@ def take_review(plan: Plan, r: Records, f: Records) -> None:
 def apply_filters(plan: Plan, r: Records) -> None:
     noise = math.sqrt((r.std_before**2 + r.std_after**2) / 2)
     large = r.distance >= max(plan.min_shift, plan.min_effect * noise)
-    voted = r.support * plan.sizes >= plan.needed - 1e-9 or plan.needed == 1
-    wanted = large and voted and (plan.direction == 0 or plan.direction * _rise(r) > 0)
+    wanted = large and (plan.direction == 0 or plan.direction * _rise(r) > 0)
     r.status = PROVISIONAL if wanted and not (r.routine and plan.hide_routine) else MUTED
 
 

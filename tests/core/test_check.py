@@ -15,14 +15,14 @@ from tests.support.signals import SAMPLES, autoregression, sample, steps
 def test_the_whitener_solves_the_yule_walker_equations(n, lags):
     moving = np.convolve(sample("normal", n + 2), [1, 0.9, 0.5], "valid")
     for x in (sample("normal", n), autoregression(n, 0.9, 0), autoregression(n, -0.6, 0), moving):
-        weights, innovations = dependence.whitener(x - x.mean(), lags)
+        weights, innovations = dependence.whitener(x - x.mean(), lags, np.log(n))
         expected = oracle.yule_walker(x - x.mean(), lags)
         np.testing.assert_allclose(weights, expected[0], atol=1e-10)
         assert innovations == pytest.approx(expected[1])
 
 
 def test_the_whitener_of_silence_does_nothing():
-    weights, innovations = dependence.whitener(np.zeros(100), 12)
+    weights, innovations = dependence.whitener(np.zeros(100), 12, 2.0)
     assert (weights.tolist(), innovations) == ([1], 0)
 
 
@@ -78,12 +78,16 @@ def test_steps_are_left_out_of_what_is_usual():
     assert history.usual(learnt, 64.0) == pytest.approx(oracle.allan_deviation(0, 64), rel=0.4)
 
 
-def test_a_leap_is_a_move_that_stays():
-    step, spike = np.repeat([0.0, 5], 32), np.zeros(64)
-    spike[32] = 1000
-    assert level.leap(step, 32, 8) == (5, 0)
-    assert level.leap(-step, 32, 8) == (5, 0)
-    assert level.leap(spike, 32, 8)[0] == 0
+@pytest.mark.parametrize("seed", range(3))
+def test_neither_wander_nor_a_slope_is_cut_into_steps(seed):
+    noise = sample("normal", 5000, seed)
+    for x in (noise + 4 * autoregression(5000, 0.995, seed + 9), noise + 0.01 * np.arange(5000)):
+        assert history.learn(x, 2500, 1.0, 1024).cuts.size < 20
+
+
+def test_the_slope_of_the_history_leaves_out_its_steps():
+    x = steps([0, 10, 3, 12, 0]) + 0.002 * np.arange(5000)
+    assert history.learn(x, 2000, 5.0, 1024).slope == pytest.approx(0.002, rel=0.15)
 
 
 def test_the_witness_turns_w1_into_a_difference_of_means():

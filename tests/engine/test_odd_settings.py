@@ -8,8 +8,8 @@ import pytest
 import scan_stream as ss
 from scan_stream._engine.plan import make_plan
 from scan_stream._engine.runner import Runner
-from scan_stream._engine.stages import NO_TIMES, advance, settle
-from scan_stream._engine.state import RECORD, row_words
+from scan_stream._engine.stages import NO_TIMES, NO_VALUES, advance, settle
+from scan_stream._engine.state import row_words
 from tests.support.engine import (
     as_rows,
     assert_well_formed,
@@ -51,7 +51,8 @@ def assert_promises(x, settings):
 def words(plan, windows, x):
     row = np.zeros(row_words(plan), np.int64)
     return np.r_[
-        advance(plan, windows, row, x, NO_TIMES, False)[0], settle(plan, windows, row).view(np.int64)
+        advance(plan, windows, row, x, NO_TIMES, NO_VALUES, False)[0],
+        settle(plan, windows, row).view(np.int64),
     ]
 
 
@@ -70,7 +71,7 @@ def test_corners(name, kind):
 def test_larger_buffers_would_change_nothing(seed):
     x, (plan, windows) = stream("steps", 8000, seed), make_plan(random_settings(seed))
     roomy = plan._replace(most_values=len(x), delay=len(x), most_votes=8 * len(x))
-    assert words(plan, windows, x).view(RECORD).tolist() == words(roomy, windows, x).view(RECORD).tolist()
+    assert words(plan, windows, x).tolist() == words(roomy, windows, x).tolist()
 
 
 @pytest.mark.parametrize("check", [True, False])

@@ -1,6 +1,7 @@
 """`Settings.paper` is the published algorithm."""
 
 import dataclasses
+import json
 
 import numpy as np
 import pytest
@@ -8,6 +9,7 @@ import pytest
 import scan_stream as ss
 from scan_stream import simulate
 from tests.oracles.paper import ensemble_scan
+from tests.support import paper_runs
 from tests.support.engine import finals, random_cuts, replay
 from tests.support.signals import steps, stream
 
@@ -55,3 +57,10 @@ def test_the_preset(n, largest):
         assert 30 <= s.windows[0] <= s.windows[-1] <= largest
         assert (s.vote, s.alpha, s.n_boot, s.horizon, s.radius) == (0.5, 0.05, 400, n, s.windows[0])
         assert s == ss.Settings.paper(n, seed=seed)
+
+
+def test_its_events_are_those_of_the_first_release():
+    released, now = json.loads(paper_runs.SAMPLE.read_text()), paper_runs.events()
+    for name, events in released.items():
+        assert events
+        assert now[name] == [pytest.approx(event) for event in events]

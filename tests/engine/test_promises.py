@@ -13,8 +13,8 @@ import pytest
 
 import scan_stream as ss
 from scan_stream._engine.plan import make_plan
-from scan_stream._engine.stages import NO_TIMES, STRETCH, advance
-from scan_stream._engine.state import RECORD, row_words
+from scan_stream._engine.stages import NO_TIMES, NO_VALUES, STRETCH, advance
+from scan_stream._engine.state import row_words
 from tests.support.engine import SMALL, assert_well_formed, finals, random_cuts, replay
 from tests.support.signals import STREAMS, steps, stream
 
@@ -131,7 +131,7 @@ def test_ids_differ_between_series_and_between_runs_over_other_data():
 def test_no_verdict_reads_a_ring_that_has_been_overwritten(settings):
     def events(plan):
         row = np.zeros(row_words(plan), np.int64)
-        return advance(plan, windows, row, x, NO_TIMES, False)[0].view(RECORD).tolist()
+        return advance(plan, windows, row, x, NO_TIMES, NO_VALUES, False)[0].tolist()
 
     plan, windows = make_plan(settings)
     x = stream("gappy", 40_000)

@@ -12,7 +12,9 @@ from tests.support.engine import SMALL, as_rows
 from tests.support.signals import steps, stream
 
 
-@pytest.mark.parametrize("settings", [ss.Settings(), SMALL, ss.Settings.paper(5000)])
+@pytest.mark.parametrize(
+    "settings", [ss.Settings(), dataclasses.replace(SMALL, views=["level"]), ss.Settings.paper(5000)]
+)
 def test_revote_and_scree_are_detect_at_each_threshold(settings):
     x, sizes = stream("gappy", 5000), len(settings.windows)
     result = ss.detect(x, settings, times=range(5000), series="s")

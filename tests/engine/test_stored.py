@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 import scan_stream as ss
+from scan_stream._engine.state import head_of
 from tests.support import states
 from tests.support.engine import finals
 
@@ -61,7 +62,9 @@ def test_so_is_any_other_length(data):
         lambda h: h["head"].update(alerts=-1),
         lambda h: h["head"].update(taken=10**6, seen=10**6),
         lambda h: h["head"].update(seen=0),
-        lambda h: h["sections"].update(values=10**9),
+        lambda h: h["sections"].update(values=[10**9, 8]),
+        lambda h: h["sections"]["values"].__setitem__(1, 4),
+        lambda h: h["head"].update(swept=-1),
         lambda h: h["settings"].update(windows=[16]),
         lambda h: h["settings"].update(unknown=1),
     ],
@@ -100,3 +103,33 @@ def test_the_version_1_sample_opens_and_carries_on():
     assert [(c.series, np.datetime64(c.time)) for c in result.changes] == [
         ("pump", times[index]) for index in states.CHANGES
     ]
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_wrapped_ring_carries_on_with_its_alert_and_every_view(version):
+    (state, alert), (values, times) = states.wrapped_sample(version), states.wrapped_readings()
+    detector, events = from_bytes(state, ss.Settings()), []
+    for chunk in np.array_split(np.arange(states.WRAPPED_POINTS, values.size), 7):
+        events += detector.update(values[chunk], times=times[chunk])
+        detector = from_bytes(detector.to_bytes())
+    step, leak = finals(events + detector.flush())
+    assert (step.id, step.index) == (alert, states.WRAPPED_CHANGES[1])
+    assert [e.status for e in events if e.id == alert] == ["final"]
+    assert (leak.kind, leak.index) == ("trend", pytest.approx(states.LEAK, abs=100))
+    assert head_of(detector._row)["period"] == 86_400
+
+
+def test_version_1_takes_the_new_settings_that_are_asked_for():
+    state = states.wrapped_sample(1)[0]
+    assert from_bytes(state).settings == ss.Settings()
+    for settings in (ss.Settings(views=["level"]), ss.Settings(period="1d", timezone="Europe/Oslo")):
+        assert from_bytes(state, settings).settings == settings
+
+
+def test_a_log_longer_than_its_ring_is_refused():
+    def lengthen(header):
+        sections = header["sections"]
+        sections["short_log"][0], sections["gaps"][0] = sections["gaps"][0], sections["short_log"][0]
+
+    with pytest.raises(ss.StateError, match="do not fit together"):
+        from_bytes(rewritten(states.wrapped_sample(2)[0], lengthen))

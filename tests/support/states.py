@@ -1,34 +1,64 @@
-"""The stored sample of a detector's state.
+"""The stored samples of a detector's state.
 
-python -m tests.support.states    # writes the sample again, which is right only before its release
+python -m tests.support.states    # writes those of the installed version, which is right only before its release
 """
 
+import json
+import struct
+import zlib
 from pathlib import Path
 
 import numpy as np
 
 import scan_stream as ss
 
-SAMPLE = Path(__file__).parents[1] / "samples" / "detector-state-v1.bin"
+SAMPLES = Path(__file__).parents[1] / "samples"
+SAMPLE = SAMPLES / "detector-state-v1.bin"
 SETTINGS = ss.Settings(windows=(16, 32, 64), horizon=5000, min_shift=3)
 POINTS = 480  # one change is final by then, one is provisional, and one is still to come
 CHANGES = [100, 440, 700]
+# At the defaults: the ring has wrapped, the second change is an open alert, and the leak is still to come.
+WRAPPED_POINTS, WRAPPED_CHANGES, LEAK = 7400, [2500, 7200], 10_000
+
+
+def noise(n):
+    """Arithmetic, since numpy's generators may change between releases."""
+    return np.array([zlib.crc32(str(i**3).encode()) % 16 / 4 for i in range(n)])
 
 
 def readings():
-    """Values and times. The noise is arithmetic, since numpy's generators may change between releases."""
+    """Values and times."""
     index = np.arange(1000)
     values = index**3 % 1009 / 1009 + 10 * (np.searchsorted(CHANGES, index, side="right") % 2)
     values[[7, 300]] = np.nan
     return values, np.datetime64("2025-01-01T00:00:00") + index
 
 
-def write_sample():
-    values, times = readings()
-    detector = ss.StreamDetector(SETTINGS, series="pump")
-    detector.update(values[:POINTS], times=times[:POINTS])
-    SAMPLE.write_bytes(detector.to_bytes())
+def wrapped_readings():
+    """Ten-minute values, with a faint daily cycle, and their times."""
+    index = np.arange(13_000)
+    values = noise(index.size) + 20 * np.searchsorted(WRAPPED_CHANGES, index, side="right")
+    values += np.round(8 * np.sin(2 * np.pi * index / 144)) / 4 + np.maximum(index - LEAK, 0) / 32
+    values[[7, 6000]] = np.nan
+    return values, np.datetime64("2025-01-01T00:00:00") + 600 * index
+
+
+def wrapped_sample(version):
+    """The state, and the id of its open alert."""
+    state = zlib.decompress((SAMPLES / f"detector-state-v{version}-wrapped.zlib").read_bytes())
+    return state, json.loads((SAMPLES / f"detector-state-v{version}-wrapped.json").read_text())["open"]
+
+
+def write_samples():
+    values, times = wrapped_readings()
+    detector = ss.StreamDetector(series="pump")
+    events = detector.update(values[:WRAPPED_POINTS], times=times[:WRAPPED_POINTS])
+    state = detector.to_bytes()
+    name = f"detector-state-v{struct.unpack_from('<I', state, 8)[0]}-wrapped"
+    [alert] = [event.id for event in events if event.index == WRAPPED_CHANGES[1]]
+    (SAMPLES / f"{name}.zlib").write_bytes(zlib.compress(state, 9))
+    (SAMPLES / f"{name}.json").write_text(json.dumps({"open": alert}) + "\n")
 
 
 if __name__ == "__main__":
-    write_sample()
+    write_samples()

@@ -7,10 +7,10 @@ from __future__ import annotations
 
 import math
 
-from scan_core.arrays import TIE, mean, mean_gap, variance
+from scan_core.arrays import TIE, mean, variance
 from scan_core.effect import MEAN
 from scan_core.jit import Floats, kernel, leaf
-from scan_core.views.contrasts import median
+from scan_core.views.contrasts import median, usual_gap
 from scan_core.views.findings import BRIEF, MOVE, Findings, Stretch, draft, merge
 
 SHORTEST = 5  # points; fewer are a spike
@@ -37,7 +37,7 @@ def find(stretch: Stretch, findings: Findings) -> None:
     while at < x.size - 2 * SHORTEST:
         stop, height, score = _outage(x, at, habit) if _is_edge(x, at) else (at, 0.0, 0.0)
         if score > 0 and score >= stretch.bar:
-            score = min(score, _OUTAGE_WEIGHT * height / mean_gap(x[1:], x[:-1]))
+            score = min(score, _OUTAGE_WEIGHT * height / usual_gap(x, 1))
             if score < stretch.bar or _edges(x, height * (0.5 + TIE)) > _HABIT:
                 habit = _ALIKE * height
             else:
@@ -67,7 +67,11 @@ def _outage(x: Floats, start: int, habit: float) -> tuple[int, float, float]:
     if abs(height) <= habit or not SHORTEST <= stop - start <= LONGEST or stop + 2 * SHORTEST > x.size:
         return start, 0.0, 0.0
     # One point at each edge may be half way.
-    before, inside, after = x[max(start - _FLANK, 0) : start - 1], x[start + 1 : stop - 1], x[stop + 1 : stop + _FLANK]
+    before, inside, after = (
+        x[max(start - _FLANK, 0) : start - 1],
+        x[start + 1 : stop - 1],
+        x[stop + 1 : stop + _FLANK],
+    )
     height = abs(median(x[start:stop]) - median(before))
     sudden = abs(x[start + 1] - x[start - 2]) > _ABRUPT * height
     if abs(x[stop + 1] - x[stop - 2]) <= _ABRUPT * height:  # a slow recovery will do after a clean outage

@@ -4,14 +4,15 @@ from __future__ import annotations
 
 import numpy as np
 
-from scan_core.arrays import extremes, mean_gap
+from scan_core.arrays import extremes
 from scan_core.jit import Floats, kernel, leaf
 from scan_core.robust import bulk
 from scan_core.simd import LANES
 from scan_core.sorting import sort
 
+_GAPS = 384  # in a sample of moves
 _BUSY_LAG = 16  # points; long enough to span the swing of a vibration
-_TRIFLE = 0.6  # of how much further the series moves over that lag when it is busy
+_TRIFLE = 0.5  # of how much further the series moves over that lag when it is busy
 _WILD = 1e6  # widths of the bulk; a reading beyond would cost the later sums their precision
 
 
@@ -106,5 +107,24 @@ def is_trifle(x: Floats, start: int, stop: int, size: float) -> bool:
     near = x[start:stop]
     if near.size <= 2 * _BUSY_LAG:
         return False
-    busier = mean_gap(x[_BUSY_LAG:], x[:-_BUSY_LAG]) - mean_gap(near[_BUSY_LAG:], near[:-_BUSY_LAG])
-    return size < _TRIFLE * busier
+    return size < _TRIFLE * (usual_gap(x, _BUSY_LAG) - usual_gap(near, _BUSY_LAG))
+
+
+@leaf
+def usual_gap(x: Floats, lag: int) -> float:
+    """The mean of |x[t] - x[t - lag]| over an even sample, with the few largest pulled in: they may be wild."""
+    room = x.size - lag
+    count, first, second, limit, total = min(room, _GAPS), 0.0, 0.0, 0.0, 0.0
+    for summing in (False, True):
+        for i in range(count):
+            at = i if count == room else scattered(i, room)
+            gap = abs(x[at + lag] - x[at])
+            if summing:
+                total += min(gap, limit)
+            else:
+                first, second, limit = (
+                    max(first, gap),
+                    max(second, min(first, gap)),
+                    max(limit, min(second, gap)),
+                )
+    return total / max(count, 1)

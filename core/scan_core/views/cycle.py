@@ -8,15 +8,15 @@ from typing import NamedTuple
 import numpy as np
 
 from scan_core import effect
-from scan_core.arrays import TIE, mean, mean_gap, variance
+from scan_core.arrays import TIE, mean, variance
 from scan_core.jit import Floats, Ints, Records, kernel, leaf
 from scan_core.views.contrasts import (
     beats_line,
     median,
     new_sample,
     quantile,
-    scattered,
     sorted_quantile,
+    usual_gap,
     width,
 )
 from scan_core.views.findings import (
@@ -122,10 +122,8 @@ def _trusted(stretch: Stretch) -> _Trusted:
     x, n = stretch.residuals, stretch.values.size
     places, before, values = np.empty(n, np.int64), np.empty(n + 1, np.int64), np.empty(n)
     weights, residuals, expected = np.zeros(n + 1), np.zeros(n + 1), np.zeros(n + 1)
-    origin, moves, count = median(x), new_sample(64), 0
-    for i in range(64):
-        moves[i] = abs(x[scattered(i, n - 1) + 1] - x[scattered(i, n - 1)])
-    unit = max(quantile(moves, 64, 0.7), _FLOOR * width(stretch.cycle.expected), 1e-300)
+    origin, count = median(x), 0
+    unit = max(usual_gap(x, 1), _FLOOR * width(stretch.cycle.expected), 1e-300)
     for i, weight in enumerate(stretch.cycle.weights):
         before[i] = count
         if weight > 0:
@@ -215,10 +213,8 @@ def _examine(
 def _loudness(trusted: _Trusted, split: int) -> float:
     """1, or more where the noise on either side is well above the usual."""
     x = trusted.values
-    whole = mean_gap(x[1:], x[:-1])
-    loudest = 0.0
-    for side in (x[max(split - _NEARBY, 0) : split], x[split : split + _NEARBY]):
-        loudest = max(loudest, mean_gap(side[1:], side[:-1]) if side.size > _NEARBY // 4 else 0.0)
+    before, after = x[max(split - _NEARBY, 0) : split], x[split : split + _NEARBY]
+    whole, loudest = usual_gap(x, 1), max(usual_gap(before, 1), usual_gap(after, 1))
     return max(loudest / whole / _LOUD, 1.0) if whole > 0 else 1.0
 
 

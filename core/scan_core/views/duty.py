@@ -263,7 +263,14 @@ def _add_if_overdue(
 
 @kernel
 def _add(
-    stretch: Stretch, findings: Findings, switches: _Switches, first: int, split: int, place: int, score: float, height: float
+    stretch: Stretch,
+    findings: Findings,
+    switches: _Switches,
+    first: int,
+    split: int,
+    place: int,
+    score: float,
+    height: float,
 ) -> None:
     """`height` is 1 for a new rhythm, and -1 for one that has stopped."""
     period, duty = _period_and_duty(switches, first, split)

@@ -30,7 +30,7 @@ DETAILS = (
 # `since` and `until` bound its span: the places at which another view would be seeing the same change.
 FINDING = np.dtype(
     [(name, "i8") for name in ("found_by", "kind", "rank", "standing", "routine", "place", "since", "until")]
-    + [(name, "f8") for name in ("score", "support", "height", *DETAILS)]
+    + [(name, "f8") for name in ("score", "height", *DETAILS)]
 )
 IN_DOUBT, UNKNOWN = 0.0, -1.0  # as weights: beside a switch, and before the cycle has shown twice
 _SAME_SWITCH = 4  # points; a change this near a routine switch is that switch, gone wrong
@@ -89,7 +89,7 @@ def draft(
 def _fill(f: Records, view: int, kind: int, rank: int, place: int, blur: int, score: float) -> None:
     f.found_by, f.kind, f.rank, f.standing, f.routine = view, kind, rank, OPEN, False
     f.place, f.since, f.until = place, place - blur, place + blur
-    f.score, f.support, f.height = score, 1.0, 0.0
+    f.score, f.height = score, 0.0
     f.slope_before = f.slope_after = f.period_before = f.period_after = np.nan
     f.duty_before = f.duty_after = f.departure = np.nan
 
@@ -139,8 +139,8 @@ def regime(findings: Findings, place: int, start: int, stop: int, sure: float) -
     for f in listed(findings):
         doubtful = f.found_by == LEVEL and f.kind == MEAN and f.score < sure
         if f.standing != DROPPED and not f.routine and not doubtful:
-            if f.place <= place:
-                start = max(start, f.place)
+            if f.place <= place:  # a slow move belongs to neither regime
+                start = max(start, min(f.until, place) if f.found_by == TREND and f.kind == MEAN else f.place)
             else:
                 stop = min(stop, f.place)
     return start, stop

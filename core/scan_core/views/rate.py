@@ -44,7 +44,7 @@ def _events(x: Floats) -> Ints:
 
 @kernel
 def _add_best(stretch: Stretch, findings: Findings, events: Ints) -> bool:
-    n, best, place, blur, support = stretch.values.size, 0.0, 0, 0, 0
+    n, best, place, blur = stretch.values.size, 0.0, 0, 0
     for scale in range(_SCALES):
         reach, ratio, chosen = 4 * stretch.side >> 2 * scale, 0.0, (0, 0, 0)
         for i in range(2 * events.size):  # a busy spell begins with an event, or ends just after one
@@ -59,13 +59,12 @@ def _add_best(stretch: Stretch, findings: Findings, events: Ints) -> bool:
             before, after = _between(events, start, at), _between(events, at, stop)
             bursts = _burstiness(before, start, at, after, stop)
             score = _WEIGHT * math.sqrt(ratio / bursts)
-            support += score >= stretch.bar
             if score > best * (1 + TIE):
                 busiest = max(before.size / (at - start), after.size / (stop - at))
                 best, place, blur = score, at, int(_BLUR_EVENTS / busiest)
     if best == 0 or best < stretch.bar:
         return False
-    draft(findings, RATE, MEAN, TEXTURE, place, blur, best).support = support / _SCALES
+    draft(findings, RATE, MEAN, TEXTURE, place, blur, best)
     return merge(findings) and findings.count[0] < findings.items.size - 1
 
 

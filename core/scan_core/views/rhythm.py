@@ -18,9 +18,9 @@ from scan_core.views.profile import in_doubt
 from scan_core.views.texture import BLOCK, GROUP, channels, kind_of
 
 _SCALES = (32, 64)  # blocks a side
-_LEAST = 12.0  # blocks; a shorter side has too few slow waves to measure its noise by
+_LEAST = 12  # blocks; a shorter side has too few slow waves to measure its noise by
 _WEIGHT = 0.68  # a z-score of about 6 scores 4, for the many places that are tried
-_PATTERN_WEIGHT = 0.9  # a repeating pattern's own swing inflates the noise, so its z-scores run low
+_PATTERN_WEIGHT = 0.8  # a repeating pattern's own swing inflates the noise, so its z-scores run low
 _LONGEST_PATTERN = 200  # points
 # A split is scored only if it explains this many times its chance share of the variance, per unit of the bar.
 _SCREEN, _PATTERN_SCREEN = 0.9, 0.4
@@ -35,7 +35,7 @@ def find(stretch: Stretch, findings: Findings) -> None:
     x = stretch.residuals if stretch.cycle.period > SLOW_CYCLE else stretch.values
     base = max(stretch.first - _SCALES[-1] * BLOCK, 0)
     base += -(stretch.before + base) % BLOCK
-    if x.size - base < 2 * int(_LEAST) * BLOCK:
+    if x.size - base < 2 * _LEAST * BLOCK:
         return
     rows = channels(x[base:])
     patterned = find_period(x[base:], _LONGEST_PATTERN) > 0
@@ -48,10 +48,8 @@ def find(stretch: Stretch, findings: Findings) -> None:
         best = _highest(scores)
         if scores[best] == 0 or scores[best] < stretch.bar:
             return
-        split, scale, seen_by = places[best, 0], places[best, 1], 0
-        for other in _SCALES:
-            seen_by += _score(stretch, findings, rows, base, split, other, weight) >= stretch.bar
-        _add(stretch, findings, x, base + split * BLOCK, scale * BLOCK, scores[best], seen_by / len(_SCALES))
+        split, scale = places[best, 0], places[best, 1]
+        _add(stretch, findings, x, base + split * BLOCK, scale * BLOCK, scores[best])
         scores[best] = 0.0
         for i in range(len(places)):  # a new change shortens its neighbours' sides
             if scores[i] > 0 and abs(places[i, 0] - split) < places[i, 1]:
@@ -73,9 +71,9 @@ def _candidates(rows: Floats, first: int, screen: float) -> Ints:
     for scale in _SCALES:
         for centre in range(max(first, 0), len(rows), scale // 2):
             start, stop = max(centre - scale, 0), min(centre + scale, len(rows))
-            if stop - start < 2 * int(_LEAST):
+            if stop - start < 2 * _LEAST:
                 continue
-            split, explained = best_split(rows[start:stop], int(_LEAST))
+            split, explained = best_split(rows[start:stop], _LEAST)
             split += start
             fresh = count == 0 or places[count - 1, 0] != split or places[count - 1, 1] != scale
             central = split > first and abs(split - centre) <= scale // 2
@@ -92,7 +90,7 @@ def _score(
     place = base + split * BLOCK
     start, stop = regime(findings, place, place - scale * BLOCK, place + scale * BLOCK, _SURE)
     start, stop = max(-((base - start) // BLOCK), 0), min((stop - base) // BLOCK, len(rows))
-    if min(split - start, stop - split) < int(_LEAST):
+    if min(split - start, stop - split) < _LEAST:
         return 0.0
     z, weights = shift_score(rows[start:stop], split - start, GROUP)
     if weight * z >= stretch.bar:
@@ -127,14 +125,11 @@ def _log_weight(weights: Floats) -> float:
 
 
 @kernel
-def _add(
-    stretch: Stretch, findings: Findings, x: Floats, place: int, reach: int, score: float, support: float
-) -> None:
+def _add(stretch: Stretch, findings: Findings, x: Floats, place: int, reach: int, score: float) -> None:
     start, stop = regime(findings, place, max(place - reach, 0), min(place + reach, x.size), _SURE)
     if is_trifle(x, start, stop, math.sqrt(variance(x[start:stop], mean(x[start:stop])))):
         return
     f = draft(findings, RHYTHM, kind_of(x[start:place], x[place:stop]), TEXTURE, place, _BLUR, score)
-    f.support = support
     if f.kind == NEW_RHYTHM:
         f.period_before = own_period(stretch.values[start:place])
         f.period_after = own_period(stretch.values[place:stop])

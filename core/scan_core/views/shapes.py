@@ -10,8 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scan_core.arrays import TIE, copy, dot, subtract_mean
+from scan_core.arrays import TIE, copy, dot, extremes, subtract_mean
 from scan_core.jit import Floats, kernel, leaf
+from scan_core.robust import clip
 from scan_core.views.contrasts import width
 
 # The last three are moves: with one lag, with two in a row, and at a steady rate.
@@ -19,7 +20,7 @@ JUMP, BEND, RESPONSE, SWEEP, RAMP = range(5)
 _LAGS = 2  # enough for noise that is white, wanders, or curves smoothly
 _FLOOR = 1e-4  # of the range; no noise counts as smaller
 _FITTED = 6  # numbers that a fit uses up, which matters in short series
-_LENGTH_STEP = 1.4  # between the lengths of move that are tried
+_LENGTH_STEP = 1.6  # between the lengths of move that are tried
 _SHORTEST_MOVE = 3.0  # blocks
 _SETTLING = 4  # a response has settled after this many time constants
 _WORTH = 0.25  # moves are tried only if a jump or a bend explains this share of what a line leaves
@@ -42,8 +43,12 @@ class Fit(NamedTuple):
 def best_fit(y: Floats, least: int) -> Fit:
     """The best of the shapes, with its onset at least `least` from either end."""
     n = y.size
-    floor, level = (_FLOOR * width(y)) ** 2 + 1e-300, np.empty(n)
+    floor, level = (_FLOOR * width(y[_LAGS:])) ** 2 + 1e-300, np.empty(n)
     copy(y, level)
+    low, high = extremes(y[_LAGS:])
+    clip(
+        y[:_LAGS], low, high, (high - low) / 2 + 1e-300, level
+    )  # no cost sees these, so a spike there must not tilt the fit
     slope = _detrend(level)
     best, lowest = Fit(JUMP, 0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0), np.inf
     explained = 0.0
@@ -92,24 +97,40 @@ def _draw(shape: int, length: float, out: Floats) -> None:
 
 @kernel
 def _best_place(level: Floats, shape: int, least: int) -> tuple[int, float, float]:
-    """The onset and length that explain most of a detrended series. A move must settle within it."""
-    n, curve = level.size, np.empty(level.size)
+    """The onset and length that explain most of a detrended series, and how much that is."""
+    curve, length = np.empty(level.size), _SHORTEST_MOVE if shape >= RESPONSE else 0.0
+    best = _best_onset(level, shape, length, least, curve)
+    while 0 < length <= level.size - 2 * least:
+        length *= _LENGTH_STEP
+        best = _better(best, _best_onset(level, shape, length, least, curve))
+    for halvings in range(1, 3 if length else 0):  # a length that is a little off moves the onset
+        step, length = _LENGTH_STEP ** (0.5**halvings), best[1]
+        for other in (length / step, length * step):
+            best = _better(best, _best_onset(level, shape, max(other, _SHORTEST_MOVE), least, curve))
+    return best
+
+
+@leaf
+def _better(old: tuple[int, float, float], new: tuple[int, float, float]) -> tuple[int, float, float]:
+    return new if new[2] > old[2] * (1 + TIE) else old
+
+
+@leaf
+def _best_onset(
+    level: Floats, shape: int, length: float, least: int, curve: Floats
+) -> tuple[int, float, float]:
+    """For one length. A move must settle within the series."""
+    n = level.size
     centre, spread = (n - 1) / 2, n * (float(n) * n - 1) / 12
-    best, onset, best_length = 0.0, 0, 0.0
-    length = _SHORTEST_MOVE if shape >= RESPONSE else 0.0
-    while length <= n - 2 * least:
-        _draw(shape, length, curve)
-        total = squares = moment = 0.0
-        for j in range(n - least):  # an onset at k leaves room for curve[: n - k]
-            total, squares, moment = total + curve[j], squares + curve[j] ** 2, moment + j * curve[j]
-            k = n - 1 - j
-            if j + 1 >= least + length:
-                energy = squares - total**2 / n - (moment + (k - centre) * total) ** 2 / spread
-                gain = dot(level[k:], curve) ** 2 / energy
-                if gain > best * (1 + TIE):
-                    best, onset, best_length = gain, k, length
-        length = length * _LENGTH_STEP if length else np.inf
-    return onset, best_length, best
+    best, total, squares, moment = (0, length, 0.0), 0.0, 0.0, 0.0
+    _draw(shape, length, curve)
+    for j in range(n - least):  # an onset at k leaves room for curve[: n - k]
+        total, squares, moment = total + curve[j], squares + curve[j] ** 2, moment + j * curve[j]
+        k = n - 1 - j
+        if j + 1 >= least + length:
+            energy = squares - total**2 / n - (moment + (k - centre) * total) ** 2 / spread
+            best = _better(best, (k, length, dot(level[k:], curve) ** 2 / energy))
+    return best
 
 
 @leaf

@@ -11,7 +11,7 @@ from scan_core.effect import RHYTHM, VARIANCE
 from scan_core.jit import Floats, kernel, leaf
 from scan_core.robust import bulk, clip
 from scan_core.simd import LANES, lane_sum, load
-from scan_core.views.contrasts import width
+from scan_core.views.contrasts import median, usual_gap, width
 
 BLOCK = 2 * LANES  # points to a row of channels
 # Short filters that sum to zero: a slope, a curve, a jerk, and lopsided ones that tell rises from falls.
@@ -32,6 +32,7 @@ GROUP = len(_FILTERS)  # neighbouring channels of one sort: the signs, or the si
 _DILATIONS = 4  # the taps lie 1, 2, 4 and 8 points apart
 _REACH = 2 << _DILATIONS - 1
 _DEAD = 1e-4  # of the mean move; a smaller output is a zero with rounding in it
+_WILD = 1e9  # mean moves; the roots are taken in 32 bits
 _FAR_LAG = 16
 _LOUDER = 0.5  # a change of noise shows at least this much as strongly at that lag, or in the whole spread
 
@@ -41,13 +42,14 @@ def channels(x: Floats) -> Floats:
     """For each block and filter, the mean sign of the output and the mean root of its size."""
     blocks, filters = x.size // BLOCK, len(_FILTERS)
     rows = np.zeros((blocks, 2 * filters * _DILATIONS))
-    unit = mean_gap(x[1:], x[:-1])
+    unit = usual_gap(x, 1) or mean_gap(x[1:], x[:-1])
     if not unit > 1e-290:
         return rows
+    origin = median(x)
     padded, signs, sizes = np.empty(x.size + 2 * _REACH), np.empty(x.size), np.empty(x.size)
     for i in range(padded.size):
         at = abs(i - _REACH)
-        padded[i] = (x[min(at, 2 * x.size - 2 - at)] - x[0]) / unit
+        padded[i] = min(max((x[min(at, 2 * x.size - 2 - at)] - origin) / unit, -_WILD), _WILD)
     for j in range(filters * _DILATIONS):
         step, column = 1 << j // filters, j + j // filters * filters
         _apply(padded[_REACH - 3 * step // 2 :], _FILTERS[j % filters], step, signs, sizes)

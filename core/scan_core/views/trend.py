@@ -33,10 +33,10 @@ _BLOCKS = 128  # a window is fitted as this many means at most
 _LEAST = 5  # blocks on either side of an onset, or a tenth of them if that is more
 _FIT_WEIGHT = 0.75  # on the root of the likelihood ratio, for the many places and shapes that are tried
 _HISTORY_WEIGHT = 0.7  # a bend of about 6 times the usual one scores 4
-_USUAL, _USUAL_NORMAL = 0.6, 0.8416  # a quantile of bends that other changes leave alone; that of |N(0, 1)|
+_USUAL, _USUAL_NORMAL = 0.65, 0.9346  # a quantile of bends that other changes leave alone; that of |N(0, 1)|
 _SPARSE = 0.3  # of the mean bend; where most are zero, the usual one is at least this
 _HISTORY = 4  # scales; in fewer points nothing is known to be usual, and the fit alone decides
-_CLEAR = 5.0  # a step or a move must be this many times what it leaves unexplained
+_CLEAR = 5.5  # a step or a move must be this many times what it leaves unexplained
 _STEADY, _JUMPY = 1.3, 4.0  # and a step more, by this power of how far past steady that wanders, as prices do
 _PROMINENT = 0.1  # of the series' deviation; a shape that swings more stands out in a plot,
 _ABOVE_NOISE = 1.7  # if it also swings this many mean moves
@@ -46,6 +46,7 @@ _LEAP_WEIGHT = 1.3  # with this weight: a height of about 12 usual bends scores 
 _LEAP_WINDOW = 128  # but only in a window of more points than this, lest one swing of a vibration pass
 _EDGE = 8  # points on either side that tell a sharp step from a stair on a slope
 _SHARP = 2.0  # times the slope beside it, and times the noise
+_TAIL = 1.3  # of its length; a high move is still in sight after it has all but settled
 _QUICK = 6.0  # blocks; a quicker move may be a step that the blocks blurred
 _BLUR = 8  # a bend spans this fraction of its window each way
 
@@ -53,7 +54,12 @@ _BLUR = 8  # a bend spans this fraction of its window each way
 @kernel
 def find(stretch: Stretch, findings: Findings) -> None:
     n, sums = stretch.values.size, running_sums(stretch.residuals)
-    scale, least = _LARGEST, 0 if stretch.cycle.daily or (stretch.cycle.punctual and stretch.cycle.period > SLOW_CYCLE) else min(_TURNS * stretch.cycle.period, _LARGEST)
+    scale, least = (
+        _LARGEST,
+        0
+        if stretch.cycle.daily or (stretch.cycle.punctual and stretch.cycle.period > SLOW_CYCLE)
+        else min(_TURNS * stretch.cycle.period, _LARGEST),
+    )
     while scale >= _SMALLEST:
         if least <= scale <= stretch.side and (scale < n or scale == _SMALLEST):
             usual = _usual_bend(sums, scale // 4) if n >= _HISTORY * scale else 0.0
@@ -79,10 +85,14 @@ def _usual_bend(sums: Floats, scale: int) -> float:
 
 
 @kernel
-def _examine(stretch: Stretch, findings: Findings, sums: Floats, centre: int, scale: int, usual: float) -> None:
+def _examine(
+    stretch: Stretch, findings: Findings, sums: Floats, centre: int, scale: int, usual: float
+) -> None:
     """Fit the window about `centre`, if it bends more than the series usually does."""
     n = sums.size - 1
-    unusual = _HISTORY_WEIGHT * _sharpest(sums, centre, scale // 4) / usual if n >= _HISTORY * scale else np.inf
+    unusual = (
+        _HISTORY_WEIGHT * _sharpest(sums, centre, scale // 4) / usual if n >= _HISTORY * scale else np.inf
+    )
     if not unusual * _youth(stretch) ** 2 >= stretch.bar:
         return
     start, stop = _window(stretch, findings, sums, centre, scale)
@@ -124,7 +134,12 @@ def _window(stretch: Stretch, findings: Findings, sums: Floats, centre: int, sca
     for f in listed(findings):
         if f.standing == DROPPED or f.place >= stop or f.until <= start:
             continue
-        if f.found_by == LEVEL and f.kind == effect.MEAN and not f.routine and not _sharp(stretch, sums, f.place):
+        if (
+            f.found_by == LEVEL
+            and f.kind == effect.MEAN
+            and not f.routine
+            and not _sharp(stretch, sums, f.place)
+        ):
             continue
         if f.place > centre:
             stop = f.since if f.found_by == CYCLE else f.place
@@ -162,7 +177,12 @@ def _score(stretch: Stretch, fit: Fit, start: int, stop: int, unusual: float, us
     wander = (fit.wander / _STEADY) ** _JUMPY if fit.shape == JUMP else math.sqrt(fit.wander)
     noise = max(fit.noise * max(wander, 1.0), _resolution(x[start:stop]) / 2)
     score = score if boost**2 * abs(fit.size) >= _CLEAR * noise else 0.0
-    if usual > 0 and stop - start > _LEAP_WINDOW and fit.swing >= _TOWERING * spread and abs(fit.size) >= _CLEAR * fit.noise:
+    if (
+        usual > 0
+        and stop - start > _LEAP_WINDOW
+        and fit.swing >= _TOWERING * spread
+        and abs(fit.size) >= _CLEAR * fit.noise
+    ):
         return max(score, _LEAP_WEIGHT * fit.swing / usual)
     return score
 
@@ -177,7 +197,9 @@ def _resolution(x: Floats) -> float:
 
 
 @leaf
-def _add(stretch: Stretch, findings: Findings, fit: Fit, start: int, stop: int, block: int, score: float) -> None:
+def _add(
+    stretch: Stretch, findings: Findings, fit: Fit, start: int, stop: int, block: int, score: float
+) -> None:
     place, blur = start + fit.onset * block, (stop - start) // _BLUR
     if in_doubt(stretch, place - blur, place + blur):
         return
@@ -186,7 +208,7 @@ def _add(stretch: Stretch, findings: Findings, fit: Fit, start: int, stop: int, 
         f.slope_before, f.slope_after = fit.slope / block, (fit.slope + fit.size) / block
     elif fit.shape != JUMP and (block == 1 or fit.length > _QUICK):
         f = draft(findings, TREND, effect.MEAN, MOVE, place, blur // 2, score)
-        f.until += int(fit.length * block)
+        f.until += int(_TAIL * fit.length * block)
     elif block == 1 and stretch.cycle.period == 0:
         f = draft(findings, TREND, effect.MEAN, STEP, place, _EDGE, score)
     else:
