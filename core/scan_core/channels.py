@@ -16,7 +16,7 @@ _QUIET = 1e-10  # a variance that rounding alone could make, in channels of abou
 
 @kernel
 def best_split(rows: Floats, least: int) -> tuple[int, float]:
-    """The split of greatest Gaussian likelihood, and the mean share of a channel's variance that it explains."""
+    """The likeliest split, and the mean share of a channel's variance that it explains."""
     n, channels = rows.shape
     level, scale, total = np.zeros(channels), np.zeros(channels), np.zeros(channels)
     for i in range(n):

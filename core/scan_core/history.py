@@ -24,6 +24,7 @@ _STEP_BAR = 2.15  # usual contrasts; low on purpose, since a step left in hides 
 _PLAIN = 3.0  # times that bar; so high a step needs no test against wander
 _STEP_COST = 9.0  # any other must add this to twice the log likelihood, about as the BIC asks,
 _PLACE_COST = 5.5  # and this much more than it would at some even spacing
+_SURE_MARGIN = 3.0  # a step that adds this much beyond those counts in full
 _WANDER_LAGS = 30  # of the autoregression that may explain the steps away
 _LASTING = 0.707  # at twice the scale a step keeps its size and an outlier halves; this lies between
 _FLANK = 4  # scales over which the slope on either side of a step is measured
@@ -33,7 +34,8 @@ _NEARBY = 128  # points on either side of the candidate that show how loud it is
 _LOUD = 1.6  # times the usual noise; up to this is the chance variation of so small a sample
 _SAMPLES = 512  # contrasts per scale
 _FLOOR = 1e-4  # of the candidate's size; no deviation counts as smaller
-_FLICKER = 1.7  # turns the size of the moves that are taken back into a deviation; see _sample
+_FLICKER = 2.6  # turns the size of the moves that are taken back into a deviation; see _sample
+_SOME_HELD, _MOST_HELD = 0.5, 0.9  # shares of repeated values, between which that comes into force
 _RESTLESS, _WALK = 1.2, 2.0  # growth of the usual contrast over two octaves: of noise that wanders; of a walk
 _TREND_WEIGHT = 10.0  # the trend of the finer scales counts as much as this many contrasts
 _STEEPEST_FALL = 0.6  # of the usual contrast from scale to scale; less is luck, or a cycle averaging out
@@ -44,6 +46,7 @@ _MEDIAN, _QUARTILE, _PERCENTILE = (0.5, 0.6745), (0.75, 1.1503), (0.99, 2.5758)
 class History(NamedTuple):
     deviations: Floats  # entry j is for m = 2 ** j
     cuts: Ints  # the ends of the series, and between them its steps and the candidate
+    steps: float  # how many steps there are, with doubtful ones counted in part
     unrest: float  # 1, or more for a series that both wanders and jumps, as prices do
     loudness: float  # 1, or more where the noise near the candidate exceeds the usual
     slope: float  # between the cuts, per point
@@ -64,10 +67,10 @@ def learn(x: Floats, split: int, unit: float, longest: int) -> History:
     cuts[0], cuts[1] = 0, x.size
     unrest = _unrest(series, cuts[:2])
     loudness = max(1.0, _nearby(series, split) / _deviation(series, cuts[:2], 2, _MEDIAN)[0] / _LOUD)
-    count = _find_steps(series, cuts, _STEP_BAR * unrest**2 * loudness)
+    count, steps = _find_steps(series, cuts, _STEP_BAR * unrest**2 * loudness)
     count = insert(cuts, count, split)  # a slight change must not be measured against itself
     deviations, slope = _deviations(series, cuts[:count], longest), _slope(series.sums, cuts[:count])
-    return History(deviations, cuts[:count], unrest, loudness, slope)
+    return History(deviations, cuts[:count], steps, unrest, loudness, slope)
 
 
 @leaf
@@ -88,7 +91,8 @@ def _prepare(x: Floats, split: int, unit: float) -> _Series:
     sums[x.size] = total
     for i in range(x.size - 1):
         repeats += x[i] == x[i + 1]
-    return _Series(sums, np.empty(x.size + LANES), unit, _FLICKER if 2 * repeats > x.size else 0.0)
+    held = min(max((repeats / x.size - _SOME_HELD) / (_MOST_HELD - _SOME_HELD), 0.0), 1.0)
+    return _Series(sums, np.empty(x.size + LANES), unit, _FLICKER * held)
 
 
 @leaf
@@ -152,40 +156,55 @@ def _nearby(series: _Series, split: int) -> float:
 
 
 @kernel
-def _find_steps(series: _Series, cuts: Ints, bar: float) -> int:
-    """Add steps to `cuts` from small scales up, so that the large ones no longer mask the small."""
-    count, trial, cost = 2, np.empty(cuts.size, np.int64), np.nan
+def _find_steps(series: _Series, cuts: Ints, bar: float) -> tuple[int, float]:
+    """Add steps to `cuts` from small scales up, so that the large ones no longer mask the small.
+
+    Return the count of cuts, and how many sure steps they amount to.
+    """
+    count, sure, trial = 2, 0.0, np.empty(cuts.size, np.int64)
     finer, expected = _deviation(series, cuts[:count], 4, _MEDIAN)[0], np.inf
     for scale in _STEP_SCALES:
         for attempt in range(2):
             sampled, worth, least = _sample(series, cuts[:count], scale)
             # Steps that are still in raise the median too, so trust it no further than the finer scales.
             deviation = max(min(_quantile(series, sampled, _MEDIAN), expected), 2 * least)
-            if attempt == 0 and worth >= 4:
+            if worth < 4:
+                break
+            if attempt == 0:
                 plain = _cut_above(series.sums, cuts, count, scale, _PLAIN * bar * deviation)
-                count, cost = plain, cost if plain == count else np.nan
-            for i in range(count):
-                trial[i] = cuts[i]
-            more = _cut_above(series.sums, trial, count, scale, bar * deviation) if worth >= 4 else count
-            if more == count:
+                count, sure = plain, sure + plain - count
+            _copy_cuts(cuts[:count], trial)
+            more = _cut_above(series.sums, trial, count, scale, bar * deviation)
+            margin = _margin(series, cuts[:count], trial[:more]) if more > count else 0.0
+            if margin <= 0:
                 break
-            cost = _cost(series, cuts[:count]) if math.isnan(cost) else cost
-            lower = _cost(series, trial[:more])
-            enough = lower + _STEP_COST * (more - count)
-            if cost < enough or _cost(series, _evenly(cuts[:count], trial[:more])) < lower + _PLACE_COST * (
-                more - count
-            ):
-                break
-            count, cost = more, lower
-            for i in range(count):
-                cuts[i] = trial[i]
+            _copy_cuts(trial[:more], cuts)
+            count, sure = more, sure + (more - count) * min(margin / _SURE_MARGIN, 1.0)
         finer, expected = deviation, deviation * max(deviation / finer, 1.0)
-    return count
+    return count, sure
+
+
+@leaf
+def _copy_cuts(source: Ints, target: Ints) -> None:
+    for i in range(source.size):
+        target[i] = source[i]
+
+
+@kernel
+def _margin(series: _Series, cuts: Ints, more: Ints) -> float:
+    """By how much each further cut beats its two rivals: wander, and cuts at even places."""
+    cost, added = _cost(series, more), more.size - cuts.size
+    margin = (_cost(series, cuts) - cost) / added - _STEP_COST
+    return (
+        min(margin, (_cost(series, _evenly(cuts, more)) - cost) / added - _PLACE_COST)
+        if margin > 0
+        else margin
+    )
 
 
 @kernel
 def _evenly(cuts: Ints, more: Ints) -> Ints:
-    """`more`, with the cuts that it adds spread evenly. On a slope they serve as well as at their own places."""
+    """`more`, with the cuts that it adds spread evenly. On a slope they serve just as well there."""
     even, j = np.empty(more.size, np.int64), 0
     for i in range(cuts.size - 1):
         first = j

@@ -15,9 +15,9 @@ from scan_core.robust import bulk, clip
 from scan_core.views.contrasts import beats_line
 
 _MODEL_WEIGHT, _HISTORY_WEIGHT = 0.9, 1.1  # both scores must pass; the model's is tried at more places
-# A step is likelier where the history has many, so its score is weighted from the first of these to the second.
-_CALM, _BUSY = 0.8, 1.35
-_BUSY_GAP = 120.0  # points from step to step
+# A step is likelier where the history has many, so its weight rises from the first of these to the second.
+_CALM, _BUSY = 0.76, 1.38
+_BUSY_GAP = 140.0  # points from step to step
 _MODEL_FLOOR = 0.6  # of the model's deviation, in case the history's sample fell low
 _SLACK = 8  # how far from the voted place the model's score may be read
 
@@ -43,7 +43,7 @@ def lasting_step(
     for at in range(max(k - _SLACK, 0), min(k + _SLACK + 1, ratios.size)):
         modelled = max(modelled, math.sqrt(ratios[at]))
     unusual = _against_history(sides, k, history, noise, excess, least) / (history.unrest * history.loudness)
-    busy = min(_BUSY_GAP * max(history.cuts.size - 3, 0) / x.size, 1.0)
+    busy = min(_BUSY_GAP * history.steps / x.size, 1.0)
     score = min(_MODEL_WEIGHT * modelled, _HISTORY_WEIGHT * unusual)
     return (_CALM + (_BUSY - _CALM) * busy) * score, start + _likeliest(ratios)
 

@@ -65,9 +65,9 @@ def _matching(plan: Plan, state: State, r: Records, last: int) -> int:
     for i, alert in enumerate(state.alerts[: state.head[0].alerts]):
         away = abs(alert.place - r.place) if alert.found_by == LEVEL else abs(alert.origin - r.place)
         claimed = alert.origin <= last or away <= (plan.radius if alert.found_by == LEVEL else alert.lead)
-        if away < nearest and claimed and (r.routine or not alert.routine):
-            if not (r.routine and not alert.routine and away > r.lag):
-                match, nearest = i, away
+        alike = alert.routine == r.routine or (r.routine and away <= r.lag)
+        if away < nearest and claimed and alike:
+            match, nearest = i, away
     return match
 
 

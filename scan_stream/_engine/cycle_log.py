@@ -8,6 +8,7 @@ from __future__ import annotations
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from scan_core.jit import Floats, Records, kernel, leaf
 from scan_core.views.contrasts import median
@@ -119,7 +120,7 @@ def _bin_width(plan: Plan, state: State, j: int) -> float:
 
 
 @kernel
-def _bins(state: State, j: int) -> Floats:
+def _bins(state: State, j: int) -> NDArray[np.float32]:
     return state.bins[LOG_BINS[0] :] if j else state.bins[: LOG_BINS[0]]
 
 
@@ -144,7 +145,7 @@ def _extend(plan: Plan, state: State, j: int, values: Floats, positions: Floats)
 
 
 @leaf
-def _close_bins(log: Records, bins: Floats, number: int) -> None:
+def _close_bins(log: Records, bins: NDArray[np.float32], number: int) -> None:
     for closed in range(log.open, number):
         bins[closed % bins.size] = (
             min(max(log.total / log.count, -1e38), 1e38) if closed == log.open else np.nan

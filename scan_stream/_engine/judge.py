@@ -17,6 +17,7 @@ from scan_stream._engine.state import RECORD, State, unroll
 
 # If the means make this share of W1, all values moved one way, as when rare errors grow common.
 _ALL_ONE_WAY = 0.95
+_FAINT = 2.0  # standard deviations
 
 
 @kernel
@@ -28,7 +29,7 @@ def judge(plan: Plan, windows: Ints, state: State, clusters: Ints, last: int, fi
     least = plan.least if plan.check else 1
     if voted - start < least or stop - voted < least:
         return np.empty(0, RECORD)
-    base, end = _history(plan, state, voted, max(end - plan.context, 0), end)
+    base, end = _history(state, voted, max(end - plan.context, 0), end)
     start, stop, x = max(start, base), min(stop, end), np.empty(end - base)
     unroll(state.values, base, x)
     shortfall = max(plan.firm - support, 0)
@@ -50,6 +51,8 @@ def judge(plan: Plan, windows: Ints, state: State, clusters: Ints, last: int, fi
         return np.empty(0, RECORD)
     if plan.check and abs(r.mean_after - r.mean_before) > _ALL_ONE_WAY * r.distance:
         r.kind = MEAN
+    if plan.check and not final and _next_stair(plan, state, r):
+        return np.empty(0, RECORD)
     r.found_by, r.rank, r.lead, r.lag = LEVEL, STEP, plan.least - 1, plan.least - 1
     r.score, r.support, r.origin = score, support / plan.sizes, voted
     apply_filters(plan, r)
@@ -57,18 +60,23 @@ def judge(plan: Plan, windows: Ints, state: State, clusters: Ints, last: int, fi
 
 
 @leaf
-def _history(plan: Plan, state: State, voted: int, start: int, stop: int) -> tuple[int, int]:
-    """Noise is learnt only from the candidate's own side of a change of texture."""
+def _history(state: State, voted: int, start: int, stop: int) -> tuple[int, int]:
+    """What is usual is learnt only from the candidate's own side of a new texture or slope."""
     head = state.head[0]
     for change in state.past[: head.past]:
-        if change.found_by in (RHYTHM, STUCK) and change.place < voted - change.lag:
+        if _alters_noise(change) and change.place < voted - change.lag:
             start = max(start, change.place)
     for alert in state.alerts[: head.alerts]:
-        if alert.found_by in (RHYTHM, STUCK) and alert.origin < voted - alert.lag:
+        if _alters_noise(alert) and alert.origin < voted - alert.lag:
             start = max(start, alert.origin)
-        elif alert.found_by in (RHYTHM, STUCK) and alert.origin > voted + alert.lead:
+        elif _alters_noise(alert) and alert.origin > voted + alert.lead:
             stop = min(stop, alert.origin)
     return start, stop
+
+
+@leaf
+def _alters_noise(change: Records) -> bool:
+    return change.found_by in (RHYTHM, STUCK) or (change.found_by == TREND and change.kind != MEAN)
 
 
 @leaf
@@ -92,6 +100,19 @@ def _sides(plan: Plan, state: State, clusters: Ints, last: int, final: bool) -> 
         if clusters[c, SUPPORT] >= plan.firm and clusters[c, PLACE] >= voted + plan.least:
             return start, min(stop, clusters[c, PLACE])
     return start, stop
+
+
+@leaf
+def _next_stair(plan: Plan, state: State, r: Records) -> bool:
+    """Whether a faint step follows an alert that went the same way. It may be a slope, so it can wait."""
+    rise = r.mean_after - r.mean_before
+    if r.kind != MEAN or abs(rise) > _FAINT * r.std_after:
+        return False
+    follows = False
+    for alert in state.alerts[: state.head[0].alerts]:
+        if alert.place < r.place <= alert.place + plan.side:
+            follows = alert.kind == MEAN and (alert.mean_after - alert.mean_before) * rise > 0
+    return follows
 
 
 @leaf

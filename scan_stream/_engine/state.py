@@ -8,6 +8,7 @@ from __future__ import annotations
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from scan_core.jit import Floats, Ints, Records, kernel, leaf
 from scan_core.views.findings import DETAILS
@@ -75,9 +76,9 @@ class State(NamedTuple):
     # no times, and zeros are never written, so that such a series does not pay for the memory.
     skipped: Ints  # index - place
     times: Ints  # time ^ NO_TIME
-    # These two are 32-bit, and empty unless a cycle is followed.
-    gaps: Floats  # ring beside the values: how far each point lies from the last, on the cycle's clock
-    bins: Floats  # a ring for each log, of means less its origin
+    # These two are empty unless a cycle is followed.
+    gaps: NDArray[np.float32]  # ring beside the values: each point's distance from the last, by the clock
+    bins: NDArray[np.float32]  # a ring for each log, of means less its origin
 
 
 def row_words(plan: Plan) -> int:

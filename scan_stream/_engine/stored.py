@@ -26,17 +26,13 @@ _DAMAGED = "The stored detector state is damaged ({}). Restore a good copy, or s
 _LISTS = ("votes", "alerts", "past")  # the head counts their items
 _LOGS = ("short_log", "long_log")
 _RINGS = ("values", "skipped", "times", "gaps", *_LOGS)
-_DTYPES = {
-    name: np.dtype(kind).newbyteorder("<")
-    for kind, names in [
-        ("i8", ("votes", "runs", "skipped", "times")),
-        ("f8", ("values",)),
-        ("f4", ("gaps", *_LOGS)),
-        (RECORD, ("alerts", "finals")),
-        (PAST, ("past",)),
-        (LOG, ("logs",)),
-    ]
-    for name in names
+_DTYPES: dict[str, np.dtype[Any]] = {
+    **dict.fromkeys(("votes", "runs", "skipped", "times"), np.dtype("<i8")),
+    **dict.fromkeys(("gaps", *_LOGS), np.dtype("<f4")),
+    **dict.fromkeys(("alerts", "finals"), RECORD.newbyteorder("<")),
+    "values": np.dtype("<f8"),
+    "past": PAST.newbyteorder("<"),
+    "logs": LOG.newbyteorder("<"),
 }
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from scan_core.arrays import mean, mean_gap
 from scan_core.jit import Floats, Records, kernel, leaf
-from scan_core.views import brief, cycle, duty, rate, rhythm, stuck, trend
+from scan_core.views import brief, cycle, duty, rate, rhythm, schedule, stuck, trend
 from scan_core.views.findings import (
     ALERTED,
     BRIEF,
@@ -48,21 +48,21 @@ def survey(plan: Plan, state: State, settled: Records, frontier: int) -> tuple[S
     head = state.head[0]
     stretch = latest_stretch(plan, state, frontier > head.taken)
     latest = stretch if frontier else _from(stretch, stretch.values.size - plan.side // 2)
-    findings = _known(state, stretch.before, settled, frontier > 0)
+    findings = _known(state, stretch.before, settled, frontier)
     if runs(plan, STUCK):
         stuck.find(stretch, findings)
     if runs(plan, BRIEF):
         brief.find(latest, findings)
-    cycle.review(stretch, findings)
+    schedule.review(stretch, findings)
     if runs(plan, DUTY):
         duty.find(stretch, findings)
     cycle.find(latest, findings)
     if frontier or head.taken >= head.next_survey:
         head.next_survey = head.taken + min(max(head.taken // 4, _SOONEST), plan.side // 4)
-        known = findings.count[0]
+        known = findings.used[0]
         if runs(plan, TREND):
             trend.find(stretch, findings)
-        if findings.count[0] > known and runs(plan, DUTY):  # a tank's refills are steps that its slope hid
+        if findings.used[0] > known and runs(plan, DUTY):  # a tank's refills are steps that its slope hid
             duty.find(stretch, findings)
         if runs(plan, RATE):
             rate.find(stretch, findings)
@@ -89,20 +89,18 @@ def latest_stretch(plan: Plan, state: State, ended: bool) -> Stretch:
 
 
 @kernel
-def _known(state: State, base: int, settled: Records, afresh: bool) -> Findings:
+def _known(state: State, base: int, settled: Records, frontier: int) -> Findings:
     head = state.head[0]
     findings = no_findings(settled.size + head.alerts + head.past + _ROOM)
     for change in settled:
         _recall(findings, change, base, SETTLED)
     for alert in state.alerts[: head.alerts]:
-        stands = alert.found_by == LEVEL or not afresh
+        # A level alert behind the frontier has had its last check, and is among `settled` if it passed.
+        stands = not frontier or (alert.found_by == LEVEL and alert.origin >= frontier)
         for change in settled:
-            stands &= (
-                abs(alert.place - change.place) > change.lag
-                and not change.place - change.lead <= alert.origin <= change.origin
-            )
+            stands &= abs(alert.place - change.place) > change.lag
         _recall(findings, alert, base, ALERTED if stands and alert.place > base else DROPPED)
-    known = findings.count[0]
+    known = findings.used[0]
     for change in state.past[: head.past]:
         _recall(findings, change, base, PAST)
         f = listed(findings)[-1]

@@ -38,12 +38,12 @@ def sweep(
         _settle(plan, state, stretch, findings, settled, stop, events)
         head.swept = min(frontier, head.taken)
     for f in listed(findings):
-        if f.standing == OPEN and f.score >= alerts.EARLY_MARGIN * plan.min_score:
-            if not _follow_alert(state, f, stretch.before) and alerts.has_room(state):
-                change = describe(plan, state, stretch, findings, f)
-                change[0].detected_index = head.taken - 1
-                alerts.hold(state, change)
-                alerts.emit(state, change, PROVISIONAL, events)
+        early = f.standing == OPEN and f.score >= alerts.EARLY_MARGIN * plan.min_score
+        if early and not _follow_alert(state, f, stretch.before) and alerts.has_room(state):
+            change = describe(plan, state, stretch, findings, f)
+            change[0].detected_index = head.taken - 1  # as a place, past which its origin may not be moved
+            alerts.hold(state, change)
+            alerts.emit(state, change, PROVISIONAL, events)
 
 
 @kernel
@@ -102,7 +102,7 @@ def _remember(state: State, r: Records) -> None:
 
 @leaf
 def _follow_alert(state: State, f: Records, base: int) -> bool:
-    """Whether the finding has an alert. If so, that stays open for as long as the finding's place now needs."""
+    """Whether the finding has an alert. If so, that stays open until the finding's place is settled."""
     for alert in state.alerts[: state.head[0].alerts]:
         at = alert.origin - base
         near = f.since <= at <= f.until or at - alert.lead <= f.place <= at + alert.lag

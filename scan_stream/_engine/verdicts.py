@@ -57,7 +57,7 @@ def _count_complete(plan: Plan, votes: Ints, clusters: Ints, frontier: int) -> i
 def _settle(
     plan: Plan, windows: Ints, state: State, clusters: Ints, complete: int, events: list[Records]
 ) -> Records:
-    """Check the complete clusters for good. Return the changes, unless there is no other view to show them to."""
+    """Check the complete clusters for good. Return the changes, if other views are to see them."""
     settled, count = np.empty(complete, RECORD), 0
     for c in range(complete if runs(plan, LEVEL) else 0):
         last = state.votes[clusters[c, STOP] - 1] // SIZES

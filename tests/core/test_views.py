@@ -112,9 +112,9 @@ def merged(*offers):
     for place, rank, fields in offers:
         findings.draft(book, findings.TREND, MEAN, rank, place, 20, 5.0)
         for name, value in fields.items():
-            book.items[name][book.count[0]] = value
+            book.items[name][book.used[0]] = value
         findings.merge(book)
-    kept = book.items[: book.count[0]]
+    kept = book.items[: book.used[0]]
     return kept["place"][kept["standing"] != findings.DROPPED].tolist()
 
 

@@ -16,7 +16,7 @@ def foretold(free, at, period):
 
 
 def best_onset(y, curve, least):
-    """Where `curve(points since the onset)` and a line leave the least squares, and the curve's size there."""
+    """Where `curve(points since the onset)` and a line leave the least squares, and their sizes."""
     t, fits = np.arange(y.size), []
     for onset in range(least, y.size - least + 1):
         design = np.column_stack([np.ones(y.size), t, np.where(t >= onset, curve(t - onset), 0)])

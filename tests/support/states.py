@@ -1,6 +1,6 @@
 """The stored samples of a detector's state.
 
-python -m tests.support.states    # writes those of the installed version, which is right only before its release
+python -m tests.support.states    # writes this version's, which is right only before its release
 """
 
 import json

@@ -112,7 +112,7 @@ def is_trifle(x: Floats, start: int, stop: int, size: float) -> bool:
 
 @leaf
 def usual_gap(x: Floats, lag: int) -> float:
-    """The mean of |x[t] - x[t - lag]| over an even sample, with the few largest pulled in: they may be wild."""
+    """The mean of |x[t] - x[t - lag]| over an even sample, with the two largest pulled in as wild."""
     room = x.size - lag
     count, first, second, limit, total = min(room, _GAPS), 0.0, 0.0, 0.0, 0.0
     for summing in (False, True):

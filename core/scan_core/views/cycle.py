@@ -1,4 +1,4 @@
-"""The cycle view: a departure from what is usual at that hour, and the switches that a schedule foretold."""
+"""The cycle view: a departure from what is usual at that hour."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ import numpy as np
 
 from scan_core import effect
 from scan_core.arrays import TIE, mean, variance
-from scan_core.jit import Floats, Ints, Records, kernel, leaf
+from scan_core.jit import Floats, Ints, kernel, leaf
 from scan_core.views.contrasts import (
     beats_line,
     median,
@@ -20,20 +20,14 @@ from scan_core.views.contrasts import (
     width,
 )
 from scan_core.views.findings import (
-    BRIEF,
     CYCLE,
-    DROPPED,
-    LEVEL,
-    PAST,
     STEP,
     UNKNOWN,
     Findings,
     Stretch,
     draft,
-    listed,
     merge,
     regime,
-    sides,
 )
 from scan_core.views.learning import SLOW_CYCLE
 
@@ -57,10 +51,6 @@ _LEAST_GAIN, _MOST_GAIN = 0.5, 3.0  # a cycle may shrink or grow this much and s
 _REPEATS = 2  # a departure that came on this many turns in a row before is the new routine
 _SLIP = 0.25  # of a turn; a cycle that keeps its own time may slip, which leaves shorter departures
 _RELEARNT = 4  # turns after a slip, until the cycle foretells the new phase
-_OWN = 1 / 3  # a change that the cycle explains less of than this is none of its doing
-_FORETOLD = 0.35  # a routine switch is as high as expected, to within this share,
-_ABRUPT = 0.4  # and has this share of its height within a few points
-_SWITCH_SIDE = 64  # points on either side that give its height; more in a long cycle, whose bins blur it
 
 
 class _Trusted(NamedTuple):
@@ -114,7 +104,7 @@ def _count_unknown(weights: Floats) -> int:
 def _weight(stretch: Stretch) -> float:
     """People feel false alarms by the day, so fewer points a day, and so fewer tries, need less evidence."""
     daily = stretch.cycle.turn if stretch.cycle.daily else _BUSY_DAY
-    return _WEIGHT * (_BUSY_DAY / min(max(daily, _SLOW_DAY), _BUSY_DAY)) ** _BY_DAY
+    return _WEIGHT * math.pow(_BUSY_DAY / min(max(daily, _SLOW_DAY), _BUSY_DAY), _BY_DAY)
 
 
 @kernel
@@ -220,7 +210,7 @@ def _loudness(trusted: _Trusted, split: int) -> float:
 
 @leaf
 def _slipped(stretch: Stretch, place: int, departure: float) -> bool:
-    """Whether a fast cycle has lost its step or changed its shape, and kept its level over a whole turn."""
+    """Whether a fast cycle has lost its step or its shape, but kept its level over a whole turn."""
     x, turn = stretch.values, int(stretch.cycle.period + 0.5)
     if stretch.cycle.daily or stretch.cycle.period > SLOW_CYCLE or not turn <= place <= x.size - turn:
         return False
@@ -271,34 +261,3 @@ def _repeats(stretch: Stretch, trusted: _Trusted, start: int, split: int, stop: 
         ):
             return False
     return True
-
-
-@kernel
-def review(stretch: Stretch, findings: Findings) -> None:
-    """Mark the changes that the cycle foretold as routine, and drop those that were only its rise and fall."""
-    if stretch.cycle.period == 0:
-        return
-    for f in listed(findings):
-        if f.found_by in (LEVEL, BRIEF) and f.standing < PAST and stretch.cycle.weights[f.place] != UNKNOWN:
-            reach = max(_SWITCH_SIDE, min(int(stretch.cycle.period / 16), stretch.side))
-            start, stop = sides(
-                findings, f.place, max(f.place - reach, 0), min(f.place + reach, stretch.values.size)
-            )
-            _review(stretch, f, start, stop)
-
-
-@leaf
-def _review(stretch: Stretch, f: Records, start: int, stop: int) -> None:
-    x, expected, at = stretch.values, stretch.cycle.expected, f.place
-    rise = mean(x[at:stop]) - mean(x[start:at])
-    foretold = mean(expected[at:stop]) - mean(expected[start:at])
-    near = min(_SHORTEST, at - start, stop - at)
-    abrupt = (mean(x[at : at + near]) - mean(x[at - near : at])) / rise > _ABRUPT
-    if abrupt and abs(rise - foretold) < _FORETOLD * abs(foretold):
-        f.routine = True
-    elif abrupt and not stretch.cycle.punctual:
-        return
-    elif f.kind != effect.MEAN or foretold / rise > _OWN:
-        f.standing = DROPPED
-    else:
-        f.departure = rise - foretold

@@ -7,14 +7,13 @@ one change. Earlier switches are read from the values, so one that the level vie
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from scan_core import effect
 from scan_core.arrays import TIE, mean_gap
-from scan_core.jit import Floats, Ints, Records, kernel, leaf
-from scan_core.views.contrasts import contrast, median, running_sums, width
+from scan_core.jit import Floats, Records, kernel, leaf
+from scan_core.views.contrasts import contrast, running_sums, width
 from scan_core.views.findings import (
     BRIEF,
     DROPPED,
@@ -31,30 +30,30 @@ from scan_core.views.findings import (
     merge,
     sides,
 )
+from scan_core.views.switches import (
+    FEWEST,
+    JITTER,
+    MOST,
+    Switches,
+    foretold,
+    like,
+    period_and_duty,
+    read_switches,
+    usual_size,
+)
 
 _FINEST, _COARSEST = 4, 32  # points on either side of a switch that give its height
 _CLEAR = 2.0  # mean moves; a lower step is no switch
-_FEWEST, _MOST = 3, 24  # earlier switches in the same direction that foretell the next
-_IRREGULAR = 0.2  # waits or heights that vary by more than this share, given many, keep no rhythm
-_SURPRISE = 4.5  # standard deviations; a switch further from the usual was not foretold,
-_LOOSEST, _TIGHTEST = 0.6, 0.1  # within these bounds as a share of the usual
-_JITTER = 2.0  # points by which the place of a switch may be off
+_ALIKE = 1.25  # heights within this factor are of one machine
 _WEIGHT = 0.7  # on the z-score of a new rhythm, for the many places that are tried
 _STEADIEST = 0.02  # no rhythm counts as steadier than this share
 _LEARNING = 4  # turns after a new rhythm begins, in which its switches need only the usual height
 
 
-class _Switches(NamedTuple):
-    places: Ints
-    heights: Floats
-    waits: Floats  # since the switch before, in either direction
-    scale: int
-
-
 @kernel
 def find(stretch: Stretch, findings: Findings) -> None:
     """Mark the routine switches among the findings, and add the changes of rhythm."""
-    sums, switches, height = np.empty(0), _Switches(np.empty(0, np.int64), np.empty(0), np.empty(0), 0), 0.0
+    sums, switches, height = np.empty(0), Switches(np.empty(0, np.int64), np.empty(0), np.empty(0), 0), 0.0
     for f in listed(findings):
         if f.found_by not in (LEVEL, BRIEF, TREND) or f.kind == effect.TREND or f.standing == DROPPED:
             continue
@@ -65,8 +64,11 @@ def find(stretch: Stretch, findings: Findings) -> None:
         if f.standing != PAST:
             f.height = _height(stretch.values, sums, f, scale)
         if f.height != 0 and (f.standing == PAST or not f.routine):
-            if not 0.8 * height < abs(f.height) < 1.25 * height:
-                height, switches = abs(f.height), _switches(sums, findings, scale or _COARSEST, abs(f.height))
+            if not height / _ALIKE < abs(f.height) < height * _ALIKE:
+                height, switches = (
+                    abs(f.height),
+                    read_switches(sums, findings, scale or _COARSEST, abs(f.height)),
+                )
                 _add_changes(stretch, findings, switches)
             if f.standing < PAST:
                 f.routine = _routine(findings, switches, f.place, f.height)
@@ -101,82 +103,18 @@ def _scale(findings: Findings, place: int, size: int) -> int:
 
 
 @kernel
-def _switches(sums: Floats, findings: Findings, scale: int, height: float) -> _Switches:
-    """Every move of over half the height: before the stretch from past findings, and in it from the values."""
-    room = findings.count[0] + sums.size // scale + 1
-    places, heights, count = np.empty(room, np.int64), np.empty(room), 0
-    for f in listed(findings):
-        if f.standing == PAST and f.place < scale and f.kind == effect.MEAN and abs(f.height) > height / 2:
-            places[count], heights[count] = f.place, f.height
-            count += 1
-    at, stop = scale, sums.size - scale
-    while at < stop:
-        peak, highest = at, contrast(sums, at, scale)
-        if abs(highest) > height * (0.5 + TIE):
-            while at < stop and (at < peak + scale or contrast(sums, at, scale) / highest > 0.25):
-                if contrast(sums, at, scale) / highest > 1 + 100 * TIE:
-                    peak, highest = at, contrast(sums, at, scale)
-                at += 1
-            places[count], heights[count] = peak, highest
-            count += 1
-        at += 1
-    waits = np.zeros(count)
-    for i in range(1, count):
-        waits[i] = places[i] - places[i - 1]
-    return _Switches(places[:count], heights[:count], waits, scale)
-
-
-@kernel
-def _like(switches: _Switches, of: Floats, first: int, stop: int, up: bool, most: int) -> Floats:
-    """The sizes of the entries of `of` for the last switches of [first, stop) that go the same way."""
-    found, count = np.empty(most), 0
-    for i in range(stop - 1, max(first, 1) - 1, -1):
-        if count < most and (switches.heights[i] > 0) == up:
-            found[count] = abs(of[i])
-            count += 1
-    return found[:count]
-
-
-@kernel
-def _usual(switches: _Switches, sizes: Floats, slack: float) -> tuple[float, float]:
-    """The usual size, and how far from it the next may be; or (0, 0) if they keep no rhythm."""
-    n = sizes.size
-    if n < _FEWEST:
-        return 0.0, 0.0
-    usual, squares, odd = median(sizes), 0.0, 0
-    for size in sizes:
-        off = max(abs(size - usual) - slack / 4, 0.0) / usual
-        odd, squares = (odd + 1, squares) if off > _LOOSEST else (odd, squares + off**2)
-    spread = math.sqrt(squares / (n - odd - 1)) if odd <= n // 6 else np.inf
-    seen = max(n, switches.places.size // 2 - _FEWEST)  # a few switches look regular by chance
-    if spread > _IRREGULAR * seen / (seen + _FEWEST):
-        return 0.0, 0.0
-    return usual, usual * min(max(_SURPRISE * spread * (1 + 6 / n), _TIGHTEST), _LOOSEST) + slack
-
-
-@kernel
-def _foretold(switches: _Switches, of: Floats, first: int, i: int, slack: float) -> bool:
-    """By the long run of switches before it or, since a rhythm may have changed, by the last few."""
-    for most in (_MOST, 2 * _FEWEST, _FEWEST):
-        usual, leeway = _usual(switches, _like(switches, of, first, i, switches.heights[i] > 0, most), slack)
-        if abs(abs(of[i]) - usual) < leeway:
-            return True
-    return False
-
-
-@kernel
-def _routine(findings: Findings, switches: _Switches, place: int, height: float) -> bool:
+def _routine(findings: Findings, switches: Switches, place: int, height: float) -> bool:
     for i in range(1, switches.places.size):
         if abs(switches.places[i] - place) <= 2 * switches.scale and switches.heights[i] * height > 0:
             first = _first_of_rhythm(findings, switches, switches.places[i])
             learning = first > 0 and i - first < 2 * _LEARNING and not _overdue_before(findings, place)
-            timely = learning or _foretold(switches, switches.waits, first, i, _JITTER)
-            return timely and _foretold(switches, switches.heights, 0, i, 0.0)
+            timely = learning or foretold(switches, switches.waits, first, i, JITTER)
+            return timely and foretold(switches, switches.heights, 0, i, 0.0)
     return False
 
 
 @leaf
-def _first_of_rhythm(findings: Findings, switches: _Switches, place: int) -> int:
+def _first_of_rhythm(findings: Findings, switches: Switches, place: int) -> int:
     """The first switch after the latest new rhythm before `place`, or 0."""
     first = 0
     for f in listed(findings):
@@ -196,34 +134,34 @@ def _overdue_before(findings: Findings, place: int) -> bool:
 
 
 @kernel
-def _add_changes(stretch: Stretch, findings: Findings, switches: _Switches) -> None:
+def _add_changes(stretch: Stretch, findings: Findings, switches: Switches) -> None:
     places, n = switches.places, switches.places.size
     first, best, split = _first_of_rhythm(findings, switches, stretch.values.size), 0.0, 0
-    for i in range(first + _FEWEST + 1, n - _FEWEST):
+    for i in range(first + FEWEST + 1, n - FEWEST):
         if places[i - 1] >= stretch.first:
             score = _WEIGHT * _shift(switches, first, i)
             best, split = (score, i) if score > best * (1 + TIE) else (best, split)
     if best > 0 and best >= stretch.bar:
         _add(stretch, findings, switches, first, split, places[split - 1] + 1, best, 1.0)
         first = split
-    for i in range(first + _FEWEST + 1, n + 1):
+    for i in range(first + FEWEST + 1, n + 1):
         waited = switches.waits[i] if i < n else stretch.values.size - switches.scale - places[n - 1]
         if places[i - 1] + waited > stretch.first:
             _add_if_overdue(stretch, findings, switches, first, i, waited)
 
 
 @kernel
-def _shift(switches: _Switches, first: int, split: int) -> float:
+def _shift(switches: Switches, first: int, split: int) -> float:
     """A z-score for new waits from `split` on, where both the old and the new keep a rhythm."""
-    squares, stop = 0.0, min(split + 2 * _MOST, switches.places.size)
+    squares, stop = 0.0, min(split + 2 * MOST, switches.places.size)
     for up in (True, False):
-        before = _like(switches, switches.waits, first, split, up, _MOST)
-        after = _like(switches, switches.waits, split, stop, up, _MOST)
+        before = like(switches, switches.waits, first, split, up, MOST)
+        after = like(switches, switches.waits, split, stop, up, MOST)
         if before.size + after.size == 0:
             continue
-        if after.size < 2 or _usual(switches, before, _JITTER)[0] == 0:
+        if after.size < 2 or usual_size(switches, before, JITTER)[0] == 0:
             return 0.0
-        if after.size >= _FEWEST and _usual(switches, after, _JITTER)[0] == 0:
+        if after.size >= FEWEST and usual_size(switches, after, JITTER)[0] == 0:
             return 0.0
         old, old_squares = _log_moments(before)
         new, new_squares = _log_moments(after)
@@ -243,12 +181,12 @@ def _log_moments(waits: Floats) -> tuple[float, float]:
 
 @kernel
 def _add_if_overdue(
-    stretch: Stretch, findings: Findings, switches: _Switches, first: int, i: int, waited: float
+    stretch: Stretch, findings: Findings, switches: Switches, first: int, i: int, waited: float
 ) -> None:
     """The switch that is due goes the way of the one before last, whether they alternate or not."""
     up = switches.heights[i - 2] > 0
-    usual, leeway = _usual(switches, _like(switches, switches.waits, first, i, up, _MOST), _JITTER)
-    if usual == 0 or not _foretold(switches, switches.waits, first, i - 1, _JITTER):
+    usual, leeway = usual_size(switches, like(switches, switches.waits, first, i, up, MOST), JITTER)
+    if usual == 0 or not foretold(switches, switches.waits, first, i - 1, JITTER):
         return
     # A switch that is a little late is reported when it comes. One that is twice that late has failed.
     score, due = 2 * (waited - usual) / leeway, switches.places[i - 1] + int(usual)
@@ -265,7 +203,7 @@ def _add_if_overdue(
 def _add(
     stretch: Stretch,
     findings: Findings,
-    switches: _Switches,
+    switches: Switches,
     first: int,
     split: int,
     place: int,
@@ -273,10 +211,10 @@ def _add(
     height: float,
 ) -> None:
     """`height` is 1 for a new rhythm, and -1 for one that has stopped."""
-    period, duty = _period_and_duty(switches, first, split)
+    period, duty = period_and_duty(switches, first, split)
     routine = 0
     for other in listed(findings):
-        routine += other.routine and place - _LEARNING * period < other.place <= place + _JITTER
+        routine += other.routine and place - _LEARNING * period < other.place <= place + JITTER
         if other.found_by == DUTY and other.standing != DROPPED and other.place > place - _LEARNING * period:
             return  # the same change, placed a turn or two away by an earlier look
     if routine < 2:  # the swings of an oscillation are no switches
@@ -284,14 +222,5 @@ def _add(
     f = draft(findings, DUTY, effect.RHYTHM, MOVE, max(place, stretch.first), 0, score)
     f.height, f.period_before, f.duty_before = height, period, duty
     if height > 0:
-        f.period_after, f.duty_after = _period_and_duty(switches, split, switches.places.size)
+        f.period_after, f.duty_after = period_and_duty(switches, split, switches.places.size)
     merge(findings)
-
-
-@kernel
-def _period_and_duty(switches: _Switches, first: int, stop: int) -> tuple[float, float]:
-    low = _like(switches, switches.waits, first, stop, True, _MOST)
-    high = _like(switches, switches.waits, first, stop, False, _MOST)
-    if low.size and high.size:
-        return median(low) + median(high), median(high) / (median(low) + median(high))
-    return median(low if low.size else high), math.nan  # a sawtooth switches one way only

@@ -63,7 +63,7 @@ class Stretch(NamedTuple):
 
 class Findings(NamedTuple):
     items: Records
-    count: Ints  # of one item
+    used: Ints  # how many of them there are, as its one entry
 
 
 @kernel
@@ -73,7 +73,7 @@ def no_findings(room: int) -> Findings:
 
 @inline
 def listed(findings: Findings) -> Records:
-    return findings.items[: findings.count[0]]
+    return findings.items[: findings.used[0]]
 
 
 @inline
@@ -81,8 +81,8 @@ def draft(
     findings: Findings, view: int, kind: int, rank: int, place: int, blur: int, score: float
 ) -> Records:
     """A finding that spans `blur` points each way, to be filled in further and then offered to `merge`."""
-    _fill(findings.items[findings.count[0]], view, kind, rank, place, blur, score)
-    return findings.items[findings.count[0]]
+    _fill(findings.items[findings.used[0]], view, kind, rank, place, blur, score)
+    return findings.items[findings.used[0]]
 
 
 @leaf
@@ -97,13 +97,13 @@ def _fill(f: Records, view: int, kind: int, rank: int, place: int, blur: int, sc
 @leaf
 def keep(findings: Findings) -> None:
     """Take the draft as it is. The last slot always stays free for the next one."""
-    findings.count[0] = min(findings.count[0] + 1, findings.items.size - 1)
+    findings.used[0] = min(findings.used[0] + 1, findings.items.size - 1)
 
 
 @leaf
 def merge(findings: Findings) -> bool:
     """Keep the draft, in place of those that it overlaps, unless one of them is past or ranks as high."""
-    new = findings.items[findings.count[0]]
+    new = findings.items[findings.used[0]]
     for old in listed(findings):
         if old.standing == DROPPED or old.routine or not overlap(old, new):
             continue
@@ -119,7 +119,7 @@ def merge(findings: Findings) -> bool:
 
 @leaf
 def _outscored(old: Records, new: Records) -> bool:
-    """An alert of the level view has yet to pass its last check, so a stronger finding need not wait for it."""
+    """An alert of the level view may yet fail its last check, so a stronger finding need not wait."""
     return bool(
         old.standing == ALERTED and old.found_by == LEVEL and new.rank == TEXTURE and old.score < new.score
     )

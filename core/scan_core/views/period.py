@@ -1,4 +1,4 @@
-"""The period of an evenly spaced series, from how far it lies from itself at each lag (as YIN finds pitch)."""
+"""The period of an evenly spaced series, from how far it lies from itself at each lag, as in YIN."""
 
 from __future__ import annotations
 

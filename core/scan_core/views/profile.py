@@ -120,6 +120,7 @@ def _noise(residuals: Floats, expected: Floats) -> tuple[Floats, float]:
         own = quantile(moves[band], counts[band], 0.7) if counts[band] >= 2 * _BANDS else typical
         sizes[band] = max(own, _QUIETEST * typical)
     for i in range(n):
-        at = min(max((expected[i] - low) * scale - 0.5, 0.0), _BANDS - 1 - 1e-9)
-        noise[i] = sizes[int(at)] + (at - int(at)) * (sizes[int(at) + 1] - sizes[int(at)])
+        between = min(max((expected[i] - low) * scale - 0.5, 0.0), _BANDS - 1 - 1e-9)
+        band = int(between)
+        noise[i] = sizes[band] + (between - band) * (sizes[band + 1] - sizes[band])
     return noise, typical

@@ -65,7 +65,7 @@ def _add_best(stretch: Stretch, findings: Findings, events: Ints) -> bool:
     if best == 0 or best < stretch.bar:
         return False
     draft(findings, RATE, MEAN, TEXTURE, place, blur, best)
-    return merge(findings) and findings.count[0] < findings.items.size - 1
+    return merge(findings) and findings.used[0] < findings.items.size - 1
 
 
 @inline

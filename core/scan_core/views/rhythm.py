@@ -20,7 +20,7 @@ from scan_core.views.texture import BLOCK, GROUP, channels, kind_of
 _SCALES = (32, 64)  # blocks a side
 _LEAST = 12  # blocks; a shorter side has too few slow waves to measure its noise by
 _WEIGHT = 0.68  # a z-score of about 6 scores 4, for the many places that are tried
-_PATTERN_WEIGHT = 0.8  # a repeating pattern's own swing inflates the noise, so its z-scores run low
+_PATTERN_WEIGHT = 1.0  # a repeating pattern's own swing inflates the noise, so its z-scores run low
 _LONGEST_PATTERN = 200  # points
 # A split is scored only if it explains this many times its chance share of the variance, per unit of the bar.
 _SCREEN, _PATTERN_SCREEN = 0.9, 0.4
@@ -39,11 +39,11 @@ def find(stretch: Stretch, findings: Findings) -> None:
         return
     rows = channels(x[base:])
     patterned = find_period(x[base:], _LONGEST_PATTERN) > 0
-    weight, screen = (_PATTERN_WEIGHT, _PATTERN_SCREEN) if patterned else (_WEIGHT, _SCREEN)
+    screen = _PATTERN_SCREEN if patterned else _SCREEN
     places = _candidates(rows, (stretch.first - base) // BLOCK, screen * stretch.bar)
     scores = np.empty(len(places))
     for i in range(len(places)):
-        scores[i] = _score(stretch, findings, rows, base, places[i, 0], places[i, 1], weight)
+        scores[i] = _score(stretch, findings, rows, base, places[i, 0], places[i, 1], patterned)
     while scores.size:
         best = _highest(scores)
         if scores[best] == 0 or scores[best] < stretch.bar:
@@ -53,7 +53,7 @@ def find(stretch: Stretch, findings: Findings) -> None:
         scores[best] = 0.0
         for i in range(len(places)):  # a new change shortens its neighbours' sides
             if scores[i] > 0 and abs(places[i, 0] - split) < places[i, 1]:
-                scores[i] = _score(stretch, findings, rows, base, places[i, 0], places[i, 1], weight)
+                scores[i] = _score(stretch, findings, rows, base, places[i, 0], places[i, 1], patterned)
 
 
 @leaf
@@ -85,14 +85,16 @@ def _candidates(rows: Floats, first: int, screen: float) -> Ints:
 
 @kernel
 def _score(
-    stretch: Stretch, findings: Findings, rows: Floats, base: int, split: int, scale: int, weight: float
+    stretch: Stretch, findings: Findings, rows: Floats, base: int, split: int, scale: int, patterned: bool
 ) -> float:
     place = base + split * BLOCK
     start, stop = regime(findings, place, place - scale * BLOCK, place + scale * BLOCK, _SURE)
     start, stop = max(-((base - start) // BLOCK), 0), min((stop - base) // BLOCK, len(rows))
     if min(split - start, stop - split) < _LEAST:
         return 0.0
-    z, weights = shift_score(rows[start:stop], split - start, GROUP)
+    # A machine's speed wobbles, which a few channels alone would take for a change.
+    weight, group = (_PATTERN_WEIGHT, rows.shape[1]) if patterned else (_WEIGHT, GROUP)
+    z, weights = shift_score(rows[start:stop], split - start, group)
     if weight * z >= stretch.bar:
         along = np.empty(stop - start)
         for i in range(along.size):
@@ -102,7 +104,7 @@ def _score(
             return 0.0
         if stretch.cycle.period > SLOW_CYCLE:  # taking a cycle out leaves marks of its own
             raw = channels(stretch.values[base + start * BLOCK : base + stop * BLOCK])
-            z = min(z, shift_score(raw, split - start, GROUP)[0])
+            z = min(z, shift_score(raw, split - start, group)[0])
             z /= _foretold(
                 stretch.cycle.weights[base + start * BLOCK : place],
                 stretch.cycle.weights[place : base + stop * BLOCK],

@@ -1,4 +1,4 @@
-"""The stuck view: a sensor that keeps one reading far longer than it ever has, and the point where it frees."""
+"""The stuck view: a sensor that keeps one reading far longer than it ever has, and then frees."""
 
 from __future__ import annotations
 

@@ -72,7 +72,7 @@ def _apply(x: Floats, taps: Floats, step: int, signs: Floats, sizes: Floats) -> 
 
 @kernel
 def kind_of(before: Floats, after: Floats) -> int:
-    """Variance if the series grew louder or quieter as a whole, or gained or lost white noise. Else rhythm."""
+    """Variance if the series grew louder or quieter as a whole, or by white noise. Else rhythm."""
     before, after = _tamed(before), _tamed(after)
     near, next_near = _variogram(before, 1), _variogram(after, 1)
     added = (_variogram(after, _FAR_LAG) - _variogram(before, _FAR_LAG)) / (next_near - near)

@@ -40,7 +40,7 @@ _CLEAR = 5.5  # a step or a move must be this many times what it leaves unexplai
 _STEADY, _JUMPY = 1.3, 4.0  # and a step more, by this power of how far past steady that wanders, as prices do
 _PROMINENT = 0.1  # of the series' deviation; a shape that swings more stands out in a plot,
 _ABOVE_NOISE = 1.7  # if it also swings this many mean moves
-_SHORT, _YOUNG = 4096.0, 2.0  # points; in fewer, such a shape gains this power of the ratio of the logs
+_SHORT, _YOUNG = 4096.0, 2.3  # points; in fewer, such a shape gains this power of the ratio of the logs
 _TOWERING = 0.2  # of the series' deviation; a move that swings more passes on the history alone,
 _LEAP_WEIGHT = 1.3  # with this weight: a height of about 12 usual bends scores 4,
 _LEAP_WINDOW = 128  # but only in a window of more points than this, lest one swing of a vibration pass
@@ -80,7 +80,8 @@ def _usual_bend(sums: Floats, scale: int) -> float:
     sample = new_sample(count)
     for i in range(count):
         sample[i] = _bend(sums, 2 * scale + i * room // count, scale)
-    usual = quantile(sample, count, _USUAL) / _USUAL_NORMAL
+    elsewhere = 1 - 4 * scale / sums.size  # the share of them that a change does not touch itself
+    usual = quantile(sample, count, _USUAL * elsewhere) / _USUAL_NORMAL
     return max(usual, _SPARSE * mean(sample[:count])) if count else 0.0
 
 
