@@ -28,7 +28,7 @@ _SURE_MARGIN = 3.0  # a step that adds this much beyond those counts in full
 _WANDER_LAGS = 30  # of the autoregression that may explain the steps away
 _LASTING = 0.707  # at twice the scale a step keeps its size and an outlier halves; this lies between
 _FLANK = 4  # scales over which the slope on either side of a step is measured
-_UPHILL = 0.15  # a step that the slope on both sides makes this share of is a stair on that slope
+_UPHILL = 0.1503  # a step that the slope on both sides makes this share of is a stair on that slope
 _WILD = 3.0  # widths of the bulk; a reading further out would swamp the likelihood
 _NEARBY = 128  # points on either side of the candidate that show how loud it is there
 _LOUD = 1.6  # times the usual noise; up to this is the chance variation of so small a sample
@@ -224,19 +224,22 @@ def _cost(series: _Series, cuts: Ints) -> float:
         for i in range(cuts[j], cuts[j + 1]):
             noise[i] = sums[i + 1] - sums[i] - level
     low, high = bulk(noise)
-    clip(noise, low, high, _WILD * (high - low), noise)
+    clip(noise, low, high, _WILD * max(high - low, series.unit), noise)
     return noise.size * math.log(whitener(noise, _WANDER_LAGS, AIC)[1] + (_FLOOR * series.unit) ** 2)
 
 
 @leaf
 def _slope(sums: Floats, cuts: Ints) -> float:
-    """Pooled over the regimes, from the difference between the halves of each."""
-    rise = run = 0.0
+    """Pooled over the regimes. It is the lesser of two that share no point, so no wild reading makes it."""
+    early = late = run = 0.0
     for j in range(cuts.size - 1):
-        half = (cuts[j + 1] - cuts[j]) // 2
-        if half:
-            rise, run = rise + _contrast(sums, cuts[j] + half, half) * half**2, run + float(half) ** 3
-    return rise / run if run else 0.0
+        start, quarter = cuts[j], (cuts[j + 1] - cuts[j]) // 4
+        if quarter:
+            middle = _contrast(sums, start + 2 * quarter, quarter)
+            early += (_contrast(sums, start + quarter, quarter) + middle) * quarter**2
+            late += (middle + _contrast(sums, start + 3 * quarter, quarter)) * quarter**2
+            run += 2 * float(quarter) ** 3
+    return (early if abs(early) < abs(late) else late) / run if early * late > 0 else 0.0
 
 
 @leaf

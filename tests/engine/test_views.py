@@ -82,7 +82,9 @@ def test_a_switch_is_routine_only_if_its_time_length_and_height_were_foretold(fa
 def test_failures_that_merely_recur_are_not_routine():
     rng = np.random.default_rng(0)
     lengths = np.column_stack([rng.integers(200, 1200, 20), rng.integers(20, 120, 20)]).ravel().tolist()
-    assert len(alarms(spells([*lengths, 500]))) == 40
+    assert [c.index for c in alarms(spells([*lengths, 500])) if c.kind == "mean"] == np.cumsum(
+        lengths
+    ).tolist()
 
 
 def test_a_schedule_follows_the_local_clock_through_spring():

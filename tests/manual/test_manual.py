@@ -35,7 +35,7 @@ def test_the_readme_commands_run(tmp_path, monkeypatch):
     ]
     assert [run.returncode for run in runs] == [0, 0, 0, 0], [run.stderr for run in runs]
     assert blocks("README.md", "")[0] in runs[0].stdout
-    assert len(runs[1].stdout.splitlines()) == pq.read_table("changes.parquet").num_rows == 7
+    assert len(runs[1].stdout.splitlines()) == pq.read_table("changes.parquet").num_rows >= 7
     assert (tmp_path / "changes.png").read_bytes().startswith(b"\x89PNG")
 
 

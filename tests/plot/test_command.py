@@ -175,12 +175,11 @@ def example(name, out):
     return done.stdout
 
 
-def test_small_windows_find_the_water_outages_that_the_defaults_see_in_part(tmp_path):
+def test_the_defaults_find_both_ends_of_each_water_outage(tmp_path):
     said = example("water_flow.py", tmp_path / "p.png")
     falls = [int(row) for row in re.findall(r"row (\d+), .*: falls", said)]
     assert falls == pytest.approx([94, 212, 873], abs=2)
-    usual = [int(row) for row in re.findall(r"\d+", said.splitlines()[0])]
-    assert len(usual) < len(falls) + said.count(": rises") == 6
+    assert said.count(": rises") == 3
 
 
 def test_the_readme_picture_shows_the_simulated_changes(tmp_path):

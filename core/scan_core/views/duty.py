@@ -36,6 +36,7 @@ from scan_core.views.switches import (
     MOST,
     Switches,
     foretold,
+    keeps_time,
     like,
     period_and_duty,
     read_switches,
@@ -108,8 +109,11 @@ def _routine(findings: Findings, switches: Switches, place: int, height: float) 
         if abs(switches.places[i] - place) <= 2 * switches.scale and switches.heights[i] * height > 0:
             first = _first_of_rhythm(findings, switches, switches.places[i])
             learning = first > 0 and i - first < 2 * _LEARNING and not _overdue_before(findings, place)
-            timely = learning or foretold(switches, switches.waits, first, i, JITTER)
-            return timely and foretold(switches, switches.heights, 0, i, 0.0)
+            # Outages that are alike in length, but come at any time, are no rhythm.
+            timely = foretold(switches, switches.waits, first, i, JITTER) and keeps_time(
+                switches, first, i - 1
+            )
+            return (learning or timely) and foretold(switches, switches.heights, 0, i, 0.0)
     return False
 
 

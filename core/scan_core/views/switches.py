@@ -90,7 +90,7 @@ def usual_size(switches: Switches, sizes: Floats, slack: float) -> tuple[float, 
 @kernel
 def foretold(switches: Switches, of: Floats, first: int, i: int, slack: float) -> bool:
     """By the long run of switches before it or, since a rhythm may have changed, by the last few."""
-    for most in (MOST, 2 * FEWEST, FEWEST):
+    for most in (MOST, 2 * FEWEST):
         usual, leeway = usual_size(
             switches, like(switches, of, first, i, switches.heights[i] > 0, most), slack
         )
@@ -106,3 +106,13 @@ def period_and_duty(switches: Switches, first: int, stop: int) -> tuple[float, f
     if low.size and high.size:
         return median(low) + median(high), median(high) / (median(low) + median(high))
     return median(low if low.size else high), math.nan  # a sawtooth switches one way only
+
+
+@kernel
+def keeps_time(switches: Switches, first: int, i: int) -> bool:
+    """Whether the switches that go the way of the i-th, up to it, keep a rhythm."""
+    for most in (MOST, 2 * FEWEST):
+        waits = like(switches, switches.waits, first, i + 1, switches.heights[i] > 0, most)
+        if usual_size(switches, waits, JITTER)[0] > 0:
+            return True
+    return False

@@ -9,7 +9,7 @@ import numpy as np
 from scan_core import effect
 from scan_core.arrays import TIE, mean, mean_gap, variance
 from scan_core.jit import Floats, kernel, leaf
-from scan_core.views.contrasts import contrast, is_trifle, level, new_sample, quantile, running_sums
+from scan_core.views.contrasts import contrast, is_trifle, level, new_sample, quantile, running_sums, width
 from scan_core.views.findings import (
     CYCLE,
     DROPPED,
@@ -31,7 +31,7 @@ _LARGEST, _SMALLEST = 1024, 32  # points a side; each scale is half the last
 _TURNS = 2.0  # a side spans at least this many turns of a cycle that may slip
 _BLOCKS = 128  # a window is fitted as this many means at most
 _LEAST = 5  # blocks on either side of an onset, or a tenth of them if that is more
-_FIT_WEIGHT = 0.75  # on the root of the likelihood ratio, for the many places and shapes that are tried
+_FIT_WEIGHT = 0.73  # on the root of the likelihood ratio, for the many places and shapes that are tried
 _HISTORY_WEIGHT = 0.7  # a bend of about 6 times the usual one scores 4
 _USUAL, _USUAL_NORMAL = 0.65, 0.9346  # a quantile of bends that other changes leave alone; that of |N(0, 1)|
 _SPARSE = 0.3  # of the mean bend; where most are zero, the usual one is at least this
@@ -44,6 +44,7 @@ _SHORT, _YOUNG = 4096.0, 2.3  # points; in fewer, such a shape gains this power 
 _TOWERING = 0.2  # of the series' deviation; a move that swings more passes on the history alone,
 _LEAP_WEIGHT = 1.3  # with this weight: a height of about 12 usual bends scores 4,
 _LEAP_WINDOW = 128  # but only in a window of more points than this, lest one swing of a vibration pass
+_FLOOR = 1e-4  # of the range; a smaller shape is the rounding that taking a cycle out leaves
 _EDGE = 8  # points on either side that tell a sharp step from a stair on a slope
 _SHARP = 2.0  # times the slope beside it, and times the noise
 _TAIL = 1.3  # of its length; a high move is still in sight after it has all but settled
@@ -135,6 +136,8 @@ def _window(stretch: Stretch, findings: Findings, sums: Floats, centre: int, sca
     for f in listed(findings):
         if f.standing == DROPPED or f.place >= stop or f.until <= start:
             continue
+        if f.routine and stretch.cycle.punctual:  # the residuals do not have it
+            continue
         if (
             f.found_by == LEVEL
             and f.kind == effect.MEAN
@@ -167,7 +170,7 @@ def _roughness(x: Floats) -> float:
 def _score(stretch: Stretch, fit: Fit, start: int, stop: int, unusual: float, usual: float) -> float:
     """The lesser of the fit's score and the history's. What stands out in a plot needs less of either."""
     x = stretch.residuals
-    if is_trifle(x, start, stop, 2 * fit.swing):
+    if fit.swing < _FLOOR * width(stretch.values[start:stop]) or is_trifle(x, start, stop, 2 * fit.swing):
         return 0.0
     spread = math.sqrt(variance(x, mean(x)))
     plain = fit.swing >= max(_PROMINENT * spread, _ABOVE_NOISE * _roughness(x[start:stop]))
