@@ -38,7 +38,7 @@ def _announce_compiling() -> None:
             if not self.given:
                 self.given = True
                 say(
-                    "Compiling the detector for this machine, which takes about half a minute. "
+                    "Compiling the detector for this machine, which takes about two minutes. "
                     "Later runs reuse it, if it can be cached."
                 )
 
