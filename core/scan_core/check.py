@@ -19,7 +19,7 @@ from scan_core.shape import reshaped
 FIRM = 3  # window sizes make a firm vote
 _HANDICAP = 1.5  # for each size fewer, a candidate's score is divided by this
 _SCREEN = 0.5  # the history is studied only for a candidate that a quick look puts at this share of the bar
-_SLOPES = 0.87  # sides whose own slopes make this share of their difference are one slope
+_SLOPES = 0.8713  # sides whose slopes make this share of their gap are one slope; odd, lest counts tie
 _SHAPE_WEIGHT = 0.75  # the witness is fitted to the sides that it then compares
 _SHAPE_REGIMES = 8  # a shape takes this many of the shortest regimes to show
 

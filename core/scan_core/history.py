@@ -18,6 +18,7 @@ from scan_core.jit import Floats, Ints, kernel, leaf
 from scan_core.robust import bulk, clip
 from scan_core.simd import LANES
 from scan_core.sorting import sort
+from scan_core.views.contrasts import loudness_at
 
 _STEP_SCALES = (8, 16, 32)  # longer means would find wander
 _STEP_BAR = 2.15  # usual contrasts; low on purpose, since a step left in hides others
@@ -66,7 +67,7 @@ def learn(x: Floats, split: int, unit: float, longest: int) -> History:
     cuts = np.empty(x.size // 8 + 3, np.int64)
     cuts[0], cuts[1] = 0, x.size
     unrest = _unrest(series, cuts[:2])
-    loudness = max(1.0, _nearby(series, split) / _deviation(series, cuts[:2], 2, _MEDIAN)[0] / _LOUD)
+    loudness = loudness_at(x, split, _NEARBY, _LOUD)
     count, steps = _find_steps(series, cuts, _STEP_BAR * unrest**2 * loudness)
     count = insert(cuts, count, split)  # a slight change must not be measured against itself
     deviations, slope = _deviations(series, cuts[:count], longest), _slope(series.sums, cuts[:count])
@@ -145,14 +146,6 @@ def _unrest(series: _Series, whole: Ints) -> float:
         _quantile(series, count, _QUARTILE), _FLOOR * series.unit
     )
     return max(1.0, min(min(wander, _WALK) / _RESTLESS, tails))
-
-
-@kernel
-def _nearby(series: _Series, split: int) -> float:
-    """The deviation at the finest scale, on the louder side of the candidate."""
-    edges = np.empty(3, np.int64)
-    edges[0], edges[1], edges[2] = max(split - _NEARBY, 0), split, min(split + _NEARBY, series.sums.size - 1)
-    return max(_deviation(series, edges[:2], 2, _MEDIAN)[0], _deviation(series, edges[1:], 2, _MEDIAN)[0])
 
 
 @kernel

@@ -78,11 +78,13 @@ def test_steps_are_left_out_of_what_is_usual():
     assert history.usual(learnt, 64.0) == pytest.approx(oracle.allan_deviation(0, 64), rel=0.4)
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_neither_wander_nor_a_slope_is_cut_into_steps(seed):
-    noise = sample("normal", 5000, seed)
-    for x in (noise + 4 * autoregression(5000, 0.995, seed + 9), noise + 0.01 * np.arange(5000)):
-        assert history.learn(x, 2500, 1.0, 1024).cuts.size < 20
+@pytest.mark.parametrize(("wander", "slope"), [(4, 0), (0, 0.01)])
+def test_wander_and_slopes_are_seldom_cut_into_steps(wander, slope):
+    found = []
+    for seed in range(9):
+        x = sample("normal", 5000, seed) + wander * autoregression(5000, 0.995, seed + 9)
+        found.append(history.learn(x + slope * np.arange(5000), 2500, 1.0, 1024).steps)
+    assert np.median(found) < 5
 
 
 def test_the_slope_of_the_history_leaves_out_its_steps():

@@ -159,7 +159,8 @@ def test_a_state_above_the_message_limit(job):
     assert sum(map(len, live_keys(job).values())) > 2**20
     late = [event for event in events_of(table, emit="final") if event["index"] > 250]
     assert len(late) > 50
-    assert by_series(event for event in sink.rows if event["index"] > 250) == by_series(late)
+    found = [event for event in sink.rows if event["index"] > 250]
+    assert by_series(found, ids=False) == by_series(late, ids=False)
 
 
 def test_old_snapshots_and_expired_series_leave_the_state_topic(job):

@@ -120,7 +120,10 @@ def test_what_is_not_a_number_is_refused_and_changes_nothing(bad):
 def test_drifts_are_the_engines_provisional_events(options):
     values = steps(0, 8, 7, 4, 4.5, -9, length=600)
     events = StreamDetector(Settings(views=("level",), **options)).update(values)
-    expected = [(event.detected_index, event.id) for event in events if event.status == "provisional"]
+    expected, free = [], 0
+    for event in (event for event in events if event.status == "provisional"):
+        expected.append((max(event.detected_index, free), event.id))
+        free = expected[-1][0] + 1  # each drift has an update to itself
     assert expected
     assert [(at, change.id) for at, change in drifts(SCAN(**options), values)] == expected
 

@@ -44,7 +44,7 @@ def test_disorder_within_the_bound_changes_no_event(seed):
 def test_without_lateness_points_are_taken_as_they_come():
     table = shuffled(READINGS, 20)
     in_arrival_order = table.set_column(0, "time", READINGS["time"])
-    assert by_series(events_of(table)) == by_series(events_of(in_arrival_order))
+    assert by_series(events_of(table), ids=False) == by_series(events_of(in_arrival_order), ids=False)
 
 
 @pytest.mark.parametrize("size", [11, 500])

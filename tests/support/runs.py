@@ -106,10 +106,10 @@ def outcomes(events):
     )
 
 
-def by_series(events):
-    """Each series' events in order, in the fields that every format spells alike."""
+def by_series(events, ids=True):
+    """Each series' events in order, in the fields that every format spells alike. Ids depend on the times."""
     grouped = {}
     for event in events:
         fields = (event["id"], event["status"], event["index"], event["detected_index"], event["score"])
-        grouped.setdefault(event["series"], []).append(fields)
+        grouped.setdefault(event["series"], []).append(fields if ids else fields[1:])
     return grouped

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from scan_core.arrays import extremes
+from scan_core.arrays import TIE, extremes
 from scan_core.jit import Floats, kernel, leaf
 from scan_core.robust import bulk
 from scan_core.simd import LANES
@@ -95,7 +95,7 @@ def beats_line(x: Floats, split: int) -> bool:
         total += x[i] - x[0]
         moment += (x[i] - x[0]) * (i - (n - 1) / 2)
     by_step = (before - total * split / n) ** 2 * n / (split * float(n - split))
-    return by_step > moment**2 * 12 / (n * (float(n) * n - 1))
+    return by_step > (1 + TIE) * moment**2 * 12 / (n * (float(n) * n - 1))
 
 
 @leaf
@@ -128,3 +128,11 @@ def usual_gap(x: Floats, lag: int) -> float:
                     max(limit, min(second, gap)),
                 )
     return total / max(count, 1)
+
+
+@leaf
+def loudness_at(x: Floats, split: int, reach: int, chance: float) -> float:
+    """1, or more where the noise on either side of `split` is over `chance` times that of the whole."""
+    before, after = x[max(split - reach, 0) : split], x[split : split + reach]
+    whole, loudest = usual_gap(x, 1), max(usual_gap(before, 1), usual_gap(after, 1))
+    return max(loudest / whole / chance, 1.0) if whole > 0 else 1.0

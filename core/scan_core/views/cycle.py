@@ -12,6 +12,7 @@ from scan_core.arrays import TIE, mean, variance
 from scan_core.jit import Floats, Ints, kernel, leaf
 from scan_core.views.contrasts import (
     beats_line,
+    loudness_at,
     median,
     new_sample,
     quantile,
@@ -172,7 +173,7 @@ def _examine(
     regrown = z - (_gain(stretch, trusted.places[split]) - 1) * _z(
         trusted, trusted.expected, start, split, stop
     )
-    score = min(abs(z), abs(regrown)) / usual / _loudness(trusted, split)
+    score = min(abs(z), abs(regrown)) / usual / loudness_at(trusted.values, split, _NEARBY, _LOUD)
     if score < stretch.bar or z * regrown <= 0 or _repeats(stretch, trusted, start, split, stop, z):
         return
     rise = mean(trusted.values[split:stop]) - mean(trusted.values[start:split])
@@ -197,15 +198,6 @@ def _examine(
                 np.nan,
             )
         merge(findings)
-
-
-@leaf
-def _loudness(trusted: _Trusted, split: int) -> float:
-    """1, or more where the noise on either side is well above the usual."""
-    x = trusted.values
-    before, after = x[max(split - _NEARBY, 0) : split], x[split : split + _NEARBY]
-    whole, loudest = usual_gap(x, 1), max(usual_gap(before, 1), usual_gap(after, 1))
-    return max(loudest / whole / _LOUD, 1.0) if whole > 0 else 1.0
 
 
 @leaf

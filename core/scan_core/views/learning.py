@@ -80,8 +80,9 @@ def _recurs(grid: Grid, period: float) -> bool:
     x, lag = grid.means, int(period / grid.width + 0.5)
     turn = between = 0.0
     for i in range(_SAMPLE if x.size > FEWEST * lag else 0):
-        at = lag + scattered(i, x.size - lag)
-        whole, part = abs(x[at] - x[at - lag]), abs(x[at] - x[at - 1 - i * 37 % lag])
+        at, other = 2 * lag + scattered(i, x.size - 2 * lag), 1 + i * 37 % lag
+        whole = abs(x[at] - 2 * x[at - lag] + x[at - 2 * lag])  # second differences, which no slope moves
+        part = abs(x[at] - 2 * x[at - other] + x[at - 2 * other])
         if whole + part >= 0:  # neither is a gap
             turn, between = turn + whole, between + part
     return turn < _NEARER * between
