@@ -48,7 +48,7 @@ _CLEAR = 2.0  # mean moves; a lower step is no switch
 _ALIKE = 1.25  # heights within this factor are of one machine
 _WEIGHT = 0.7  # on the z-score of a new rhythm, for the many places that are tried
 _STEADIEST = 0.02  # no rhythm counts as steadier than this share
-_LEARNING = 4  # turns after a new rhythm begins, in which its switches need only the usual height
+_LEARNING = 7  # turns of a new rhythm in which a switch needs only the usual height; six then foretell it
 
 
 @kernel
