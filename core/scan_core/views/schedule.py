@@ -27,7 +27,7 @@ _SWITCH_SIDE = 64  # points on either side that give its height; more in a long 
 
 @kernel
 def review(stretch: Stretch, findings: Findings) -> None:
-    """Mark the changes that the cycle foretold as routine, and drop those that were only its rise and fall."""
+    """Mark what the cycle foretold as routine, and drop what was only its rise and fall."""
     if stretch.cycle.period == 0:
         return
     for f in listed(findings):
