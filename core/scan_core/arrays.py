@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
+import numpy as np
+
 from scan_core.jit import Floats, Ints, leaf
-from scan_core.simd import LANES, lane_sum, load, magnitude, splat
+from scan_core.simd import LANES, lane_least, lane_sum, load, magnitude, splat, where_less
 
 # Scores this close count as tied, and the earliest place wins. Without it, rounding would break the
 # exact ties of quantised data differently in different units.
 TIE = 1e-6
+_LANE_NUMBERS = np.arange(float(LANES))
 
 
 @leaf
-def copy(source: Floats, target: Floats) -> None:
+def copy(source: Floats | Ints, target: Floats | Ints) -> None:
     for i in range(source.size):
         target[i] = source[i]
 
@@ -76,12 +79,45 @@ def mean_gap(a: Floats, b: Floats) -> float:
 
 @leaf
 def extremes(x: Floats) -> tuple[float, float]:
-    low0 = low1 = high0 = high1 = x[x.size - 1]
-    for i in range(x.size // 2):  # two chains, since each comparison waits for the last
-        a, b = x[2 * i], x[2 * i + 1]
-        low0, high0 = (a if a < low0 else low0), (a if a > high0 else high0)
-        low1, high1 = (b if b < low1 else low1), (b if b > high1 else high1)
-    return min(low0, low1), max(high0, high1)
+    whole = x.size - x.size % LANES
+    low = high = x[x.size - 1]
+    lows = highs = splat(low)
+    for i in range(0, whole, LANES):
+        lanes = load(x, i)
+        lows, highs = where_less(lanes, lows, lanes, lows), where_less(highs, lanes, lanes, highs)
+    low, high = lane_least(lows), -lane_least(splat(0.0) - highs)
+    for i in range(whole, x.size):
+        low, high = (x[i] if x[i] < low else low), (x[i] if x[i] > high else high)
+    return low, high
+
+
+@leaf
+def width(x: Floats) -> float:
+    low, high = extremes(x)
+    return high - low
+
+
+@leaf
+def slope(x: Floats) -> float:
+    """Of the least-squares line."""
+    n, whole, centre = float(x.size), x.size - x.size % LANES, (x.size - 1) / 2
+    origin, places, lanes = splat(x[0]), load(_LANE_NUMBERS, 0) - splat(centre), splat(0.0)
+    for i in range(0, whole, LANES):
+        lanes += (load(x, i) - origin) * places
+        places += splat(float(LANES))
+    moment = lane_sum(lanes)
+    for i in range(whole, x.size):
+        moment += (x[i] - x[0]) * (i - centre)
+    return float(moment * 12 / (n * (n * n - 1)))
+
+
+@leaf
+def count_below(ordered: Floats | Ints, value: float) -> int:
+    low, high = 0, ordered.size
+    while low < high:
+        middle = (low + high) // 2
+        low, high = (middle + 1, high) if ordered[middle] < value else (low, middle)
+    return low
 
 
 @leaf

@@ -1,7 +1,7 @@
 """Bounds on the W1 statistic of a bootstrap replicate that cost a few operations per block, and no sort.
 
 From below, W1 is at least the difference of the two means. From both sides, it is within one cell of
-the W1 between the values rounded to a grid. Each bound reads a table with one entry per block start,
+the W1 between the values rounded to a grid. The first two read a table with one entry per block start,
 followed by one per start for the shorter block that ends a window.
 """
 
@@ -21,6 +21,7 @@ Bytes = NDArray[np.int8]
 Entries = NDArray[np.uint32]
 
 CELLS = BYTE_LANES
+FINE_CELLS = 512
 LARGEST_GRID_WINDOW = 32_767  # counts are 16 bits wide
 # Loading 64 lanes from CELLS - c gives the cumulative histogram of one value in cell c.
 _STEP = np.repeat(np.array([0, 1], np.int8), CELLS)
@@ -69,13 +70,19 @@ def mean_differences(sums: Floats, size: int, length: int, entries: Entries, out
 
 
 @leaf
+def _grid(pool: Floats, taper: Floats, cells: int) -> tuple[float, float]:
+    """The lower edge, and the width of a cell, of a grid that holds every tapered value."""
+    low, high = extremes(pool)
+    low, high = min(low, 0.0) * taper[taper.size // 2], max(high, 0.0) * taper[taper.size // 2]
+    return low, max(high - low, 1e-300) / (cells - 1e-6)
+
+
+@leaf
 def tabulate_counts(pool: Floats, taper: Floats, cells: Bytes, counts: Bytes) -> float:
     """Fill `counts` with each block's cumulative histogram, and return the width of a cell."""
     n, length = pool.size, taper.size
     _, starts, last = _shape(n // 2, length)
-    low, high = extremes(pool)
-    low, high = min(low, 0.0) * taper[length // 2], max(high, 0.0) * taper[length // 2]
-    width = max(high - low, 1e-300) / (CELLS - 1e-6)
+    low, width = _grid(pool, taper, CELLS)
     for i in range(length):
         scale, shift, row = taper[i] / width, low / width, cells[i * n :]
         for s in range(n):
@@ -116,3 +123,26 @@ def grid_distances(counts: Bytes, size: int, length: int, entries: Entries, out:
 def _gap(counts: Bytes, drawn: Entries, block: int) -> Any:
     at = np.uint64(2 * block)
     return load(counts, drawn[at] * CELLS) - load(counts, drawn[at + np.uint64(1)] * CELLS)
+
+
+@leaf
+def fine_distance(
+    pool: Floats, taper: Floats, key: np.uint64, number: int, work: Floats
+) -> tuple[float, float]:
+    """W1 of one replicate on a finer grid, with no table; and the most that it can be off by."""
+    size, length = pool.size // 2, taper.size
+    blocks, starts, _ = _shape(size, length)
+    (low, width), surplus = _grid(pool, taper, FINE_CELLS), work[:FINE_CELLS].view(np.int64)
+    scale = 1 / width
+    for cell in range(FINE_CELLS):
+        surplus[cell] = 0
+    for block in range(blocks):
+        a, b = draw(key, number * blocks + block, starts)
+        for i in range(min(length, size - block * length)):
+            surplus[np.uint64(int((taper[i] * pool[np.uint64(a + i)] - low) * scale))] += 1
+            surplus[np.uint64(int((taper[i] * pool[np.uint64(b + i)] - low) * scale))] -= 1
+    gap = area = 0
+    for cell in range(FINE_CELLS):
+        gap += surplus[cell]
+        area += abs(gap)
+    return width * area / size, width

@@ -8,8 +8,10 @@ import numpy as np
 
 from scan_core.arrays import dot, mean, subtract_mean
 from scan_core.jit import Floats, kernel, leaf
+from scan_core.simd import LANES, lane_sum, load, splat
 
 MOST_LAGS = 12
+_AT_ONCE = 4  # lags; their sums run side by side, since each addition waits for the last
 AIC = 2.0  # as the cost of a lag. It keeps the many faint ones of a wander under noise, which the BIC drops.
 
 
@@ -21,9 +23,11 @@ def whitener(noise: Floats, most_lags: int, lag_cost: float) -> tuple[Floats, fl
     """
     n = noise.size
     lags = min(most_lags, n // 10)
-    covariance, filters = np.empty(lags + 1), np.zeros((lags + 1, lags + 1))
+    covariance, filters = np.empty(lags + _AT_ONCE), np.zeros((lags + 1, lags + 1))
+    for lag in range(0, lags + 1, _AT_ONCE):
+        _covariances(noise, lag, covariance[lag:])
     for lag in range(lags + 1):
-        covariance[lag], filters[lag, 0] = dot(noise[lag:], noise[: n - lag]) / n, 1.0
+        filters[lag, 0] = 1.0
     left = covariance[0]
     order, best, innovations = 0, 0.0, left
     for p in range(1, lags + 1):  # Levinson's recursion
@@ -39,6 +43,19 @@ def whitener(noise: Floats, most_lags: int, lag_cost: float) -> tuple[Floats, fl
         if criterion < best:
             order, best, innovations = p, criterion, left
     return filters[order, : order + 1], innovations
+
+
+@leaf
+def _covariances(x: Floats, lag: int, out: Floats) -> None:
+    """At `lag` and the three after it."""
+    whole = max(x.size - lag - _AT_ONCE, 0) // LANES * LANES
+    a = b = c = d = splat(0.0)
+    for i in range(0, whole, LANES):
+        now = load(x, i)
+        a, b = a + now * load(x, i + lag), b + now * load(x, i + lag + 1)
+        c, d = c + now * load(x, i + lag + 2), d + now * load(x, i + lag + 3)
+    for j, total in enumerate((lane_sum(a), lane_sum(b), lane_sum(c), lane_sum(d))):
+        out[j] = (total + dot(x[whole + lag + j :], x[whole:])) / x.size
 
 
 @leaf

@@ -12,13 +12,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scan_core.arrays import TIE, insert
+from scan_core.arrays import TIE, copy, insert
+from scan_core.contrasts import contrast, level, loudness_at, sums_about
 from scan_core.dependence import AIC, whitener
 from scan_core.jit import Floats, Ints, kernel, leaf
 from scan_core.robust import bulk, clip
 from scan_core.simd import LANES
 from scan_core.sorting import sort
-from scan_core.views.contrasts import loudness_at
 
 _STEP_SCALES = (8, 16, 32)  # longer means would find wander
 _STEP_BAR = 2.15  # usual contrasts; low on purpose, since a step left in hides others
@@ -84,21 +84,11 @@ def usual(history: History, scale: float) -> float:
 
 @kernel
 def _prepare(x: Floats, split: int, unit: float) -> _Series:
-    sums, total, repeats = np.empty(x.size + 1), 0.0, 0
-    origin, far = x[split], 1e6 * unit  # a wild reading must not cost the later sums their precision
-    for i in range(x.size):
-        sums[i] = total
-        total += max(min(x[i] - origin, far), -far)
-    sums[x.size] = total
+    repeats = 0
     for i in range(x.size - 1):
         repeats += x[i] == x[i + 1]
     held = min(max((repeats / x.size - _SOME_HELD) / (_MOST_HELD - _SOME_HELD), 0.0), 1.0)
-    return _Series(sums, np.empty(x.size + LANES), unit, _FLICKER * held)
-
-
-@leaf
-def _contrast(sums: Floats, at: int, scale: int) -> float:
-    return float(sums[np.uint64(at + scale)] - 2 * sums[np.uint64(at)] + sums[np.uint64(at - scale)]) / scale
+    return _Series(sums_about(x, x[split], unit), np.empty(x.size + LANES), unit, _FLICKER * held)
 
 
 @leaf
@@ -113,12 +103,12 @@ def _sample(series: _Series, cuts: Ints, scale: int) -> tuple[int, float, float]
     count, flicker = 0, 0.0
     for i in range(cuts.size - 1):
         for at in range(cuts[i] + scale, cuts[i + 1] - scale + 1, stride):
-            contrast = _contrast(series.sums, at, scale)
-            series.sample[count] = abs(contrast)
+            rise = contrast(series.sums, at, scale)
+            series.sample[count] = abs(rise)
             count += 1
             if series.flicker > 0 and at + 2 * scale <= cuts[i + 1]:
-                following = _contrast(series.sums, at + scale, scale)
-                flicker += min(contrast**2, following**2, series.unit**2) if contrast * following < 0 else 0.0
+                following = contrast(series.sums, at + scale, scale)
+                flicker += min(rise**2, following**2, series.unit**2) if rise * following < 0 else 0.0
     sort(series.sample, count)
     least = max(_FLOOR * series.unit, series.flicker * math.sqrt(flicker / max(count, 1)))
     return count, count * stride / max(scale, stride), least
@@ -155,6 +145,7 @@ def _find_steps(series: _Series, cuts: Ints, bar: float) -> tuple[int, float]:
     Return the count of cuts, and how many sure steps they amount to.
     """
     count, sure, trial = 2, 0.0, np.empty(cuts.size, np.int64)
+    cost = math.nan  # with `cuts`, once it is needed
     finer, expected = _deviation(series, cuts[:count], 4, _MEDIAN)[0], np.inf
     for scale in _STEP_SCALES:
         for attempt in range(2):
@@ -165,34 +156,29 @@ def _find_steps(series: _Series, cuts: Ints, bar: float) -> tuple[int, float]:
                 break
             if attempt == 0:
                 plain = _cut_above(series.sums, cuts, count, scale, _PLAIN * bar * deviation)
-                count, sure = plain, sure + plain - count
-            _copy_cuts(cuts[:count], trial)
+                count, sure, cost = plain, sure + plain - count, cost if plain == count else math.nan
+            copy(cuts[:count], trial)
             more = _cut_above(series.sums, trial, count, scale, bar * deviation)
-            margin = _margin(series, cuts[:count], trial[:more]) if more > count else 0.0
+            if more == count:
+                break
+            cost = cost if cost == cost else _cost(series, cuts[:count])
+            margin, lower = _margin(series, cuts[:count], cost, trial[:more])
             if margin <= 0:
                 break
-            _copy_cuts(trial[:more], cuts)
-            count, sure = more, sure + (more - count) * min(margin / _SURE_MARGIN, 1.0)
+            copy(trial[:more], cuts)
+            count, sure, cost = more, sure + (more - count) * min(margin / _SURE_MARGIN, 1.0), lower
         finer, expected = deviation, deviation * max(deviation / finer, 1.0)
     return count, sure
 
 
-@leaf
-def _copy_cuts(source: Ints, target: Ints) -> None:
-    for i in range(source.size):
-        target[i] = source[i]
-
-
 @kernel
-def _margin(series: _Series, cuts: Ints, more: Ints) -> float:
-    """By how much each further cut beats its two rivals: wander, and cuts at even places."""
-    cost, added = _cost(series, more), more.size - cuts.size
-    margin = (_cost(series, cuts) - cost) / added - _STEP_COST
-    return (
-        min(margin, (_cost(series, _evenly(cuts, more)) - cost) / added - _PLACE_COST)
-        if margin > 0
-        else margin
-    )
+def _margin(series: _Series, cuts: Ints, cost: float, more: Ints) -> tuple[float, float]:
+    """By how much each further cut beats its two rivals, wander and cuts at even places; and the new cost."""
+    lower, added = _cost(series, more), more.size - cuts.size
+    margin = (cost - lower) / added - _STEP_COST
+    if margin > 0:
+        margin = min(margin, (_cost(series, _evenly(cuts, more)) - lower) / added - _PLACE_COST)
+    return margin, lower
 
 
 @kernel
@@ -213,9 +199,10 @@ def _cost(series: _Series, cuts: Ints) -> float:
     """Twice the negative log likelihood of the series as steps at the cuts, in autoregressive noise."""
     sums, noise = series.sums, np.empty(series.sums.size - 1)
     for j in range(cuts.size - 1):
-        level = (sums[cuts[j + 1]] - sums[cuts[j]]) / (cuts[j + 1] - cuts[j])
-        for i in range(cuts[j], cuts[j + 1]):
-            noise[i] = sums[i + 1] - sums[i] - level
+        centre, regime = level(sums, cuts[j], cuts[j + 1]), noise[cuts[j] : cuts[j + 1]]
+        before, after = sums[cuts[j] :], sums[cuts[j] + 1 :]
+        for i in range(regime.size):
+            regime[i] = after[i] - before[i] - centre
     low, high = bulk(noise)
     clip(noise, low, high, _WILD * max(high - low, series.unit), noise)
     return noise.size * math.log(whitener(noise, _WANDER_LAGS, AIC)[1] + (_FLOOR * series.unit) ** 2)
@@ -228,9 +215,9 @@ def _slope(sums: Floats, cuts: Ints) -> float:
     for j in range(cuts.size - 1):
         start, quarter = cuts[j], (cuts[j + 1] - cuts[j]) // 4
         if quarter:
-            middle = _contrast(sums, start + 2 * quarter, quarter)
-            early += (_contrast(sums, start + quarter, quarter) + middle) * quarter**2
-            late += (middle + _contrast(sums, start + 3 * quarter, quarter)) * quarter**2
+            middle = contrast(sums, start + 2 * quarter, quarter)
+            early += (contrast(sums, start + quarter, quarter) + middle) * quarter**2
+            late += (middle + contrast(sums, start + 3 * quarter, quarter)) * quarter**2
             run += 2 * float(quarter) ** 3
     return (early if abs(early) < abs(late) else late) / run if early * late > 0 else 0.0
 
@@ -243,15 +230,15 @@ def _cut_above(sums: Floats, cuts: Ints, count: int, scale: int, height: float) 
         if at > last:
             i += 1
             at = cuts[i] + scale
-        elif abs(_contrast(sums, at, scale)) <= height:
+        elif abs(contrast(sums, at, scale)) <= height:
             at += scale // 4
         else:
             peak = _climb(sums, at, last, scale)
             wider = min(2 * scale, peak, sums.size - 1 - peak)
-            contrast = _contrast(sums, peak, scale)
+            rise = contrast(sums, peak, scale)
             if (
-                _contrast(sums, peak, wider) / contrast > _LASTING
-                and _flank_slope(sums, peak, scale, 1 / contrast) * scale < _UPHILL
+                contrast(sums, peak, wider) / rise > _LASTING
+                and _flank_slope(sums, peak, scale, 1 / rise) * scale < _UPHILL
             ):
                 count = insert(cuts, count, peak)
             at = peak + scale
@@ -265,8 +252,8 @@ def _flank_slope(sums: Floats, at: int, scale: int, direction: float) -> float:
     if reach < scale:
         return 0.0
     before, after = (
-        _contrast(sums, at - scale // 2 - reach, reach),
-        _contrast(sums, at + scale // 2 + reach, reach),
+        contrast(sums, at - scale // 2 - reach, reach),
+        contrast(sums, at + scale // 2 + reach, reach),
     )
     return min(before * direction, after * direction) / reach
 
@@ -274,11 +261,11 @@ def _flank_slope(sums: Floats, at: int, scale: int, direction: float) -> float:
 @leaf
 def _climb(sums: Floats, at: int, last: int, scale: int) -> int:
     """The first place from `at` on whose contrast no place in the next `scale` exceeds."""
-    peak, highest = at, abs(_contrast(sums, at, scale))
+    peak, highest = at, abs(contrast(sums, at, scale))
     while at < min(last, peak + scale):
         at += 1
-        if abs(_contrast(sums, at, scale)) > highest * (1 + 100 * TIE):
-            peak, highest = at, abs(_contrast(sums, at, scale))
+        if abs(contrast(sums, at, scale)) > highest * (1 + 100 * TIE):
+            peak, highest = at, abs(contrast(sums, at, scale))
     return peak
 
 

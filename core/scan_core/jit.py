@@ -13,6 +13,7 @@ import numba
 import numpy as np
 from numba.core.caching import FunctionCache
 from numba.core.runtime import rtsys
+from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 from scan_core.linking import link_lazily
@@ -38,11 +39,25 @@ def inline(function: F) -> F:
     return cast(F, numba.njit(function, inline="always"))
 
 
+@intrinsic  # type: ignore[untyped-decorator]
+def borrowed(_: Any, array: Any) -> Any:
+    """An argument of the entry kernel, which outlives the call, with no references counted to its parts.
+
+    Counting is atomic, and a series' state is a dozen views that are handed from kernel to kernel.
+    """
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        struct = context.make_array(array)(context, builder, args[0])
+        struct.meminfo, struct.parent = struct.meminfo.type(None), struct.parent.type(None)
+        return struct._getvalue()
+
+    return array(array), emit
+
+
 def _compile(function: F, **extra: bool) -> F:
     # No fastmath: a decision must not depend on how a compiler or a processor orders a sum.
     options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, **extra}
-    compiled = numba.njit(function, **options)
-    link_lazily(compiled, options)
+    compiled = link_lazily(function, options)
     with contextlib.suppress(RuntimeError):  # nowhere to write: compile in every process instead
         compiled._cache = _Cache(function)
     return cast(F, compiled)

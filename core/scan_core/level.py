@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from scan_core.arrays import TIE, copy, mean, subtract_mean, variance
+from scan_core.contrasts import beats_line
 from scan_core.dependence import AIC, MOST_LAGS, inflation, variance_of_mean, whitener
 from scan_core.history import History, usual
 from scan_core.jit import Floats, Ints, kernel, leaf
 from scan_core.robust import bulk, clip
-from scan_core.views.contrasts import beats_line
 
 _MODEL_WEIGHT, _HISTORY_WEIGHT = 0.9, 1.1  # both scores must pass; the model's is tried at more places
 # A step is likelier where the history has many, so its weight rises from the first of these to the second.

@@ -112,11 +112,23 @@ def _rejected(
         lower = observed * (share - _SLACK)
         for number in range(test.n_boot):
             if lower <= ceilings[number] < upper:
-                spare -= replicate(pool, taper, key, number, test.use_ks, work) >= observed
+                spare -= _reaches(pool, taper, key, number, observed, test.use_ks, work)
                 if spare < 0:
                     return False
         upper = lower
     return True
+
+
+@leaf
+def _reaches(
+    pool: Floats, taper: Floats, key: np.uint64, number: int, observed: float, use_ks: bool, work: Floats
+) -> bool:
+    """Whether a replicate reaches the statistic. In a large window, a histogram mostly spares the sort."""
+    if not use_ks and pool.size >= bounds.FINE_CELLS // 2:
+        distance, error = bounds.fine_distance(pool, taper, key, number, work)
+        if abs(distance - observed) > error + _SLACK * observed:
+            return distance > observed
+    return replicate(pool, taper, key, number, use_ks, work) >= observed
 
 
 @kernel

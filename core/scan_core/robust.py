@@ -6,11 +6,11 @@ import numpy as np
 
 from scan_core.arrays import copy
 from scan_core.jit import Floats, kernel, leaf
+from scan_core.quantiles import scattered
 from scan_core.simd import LANES
 from scan_core.sorting import sort
 
 _SAMPLE = 32
-_GOLDEN = 0.6180339887498949  # steps of this share never fall into step with a cycle
 
 
 @kernel
@@ -19,7 +19,7 @@ def bulk(x: Floats) -> tuple[float, float]:
     count = min(x.size, _SAMPLE)
     sample = np.empty(_SAMPLE + LANES)
     for i in range(count):
-        sample[i] = x[i if count == x.size else int(i * _GOLDEN % 1 * x.size)]
+        sample[i] = x[i if count == x.size else scattered(i, x.size)]
     sort(sample, count)
     trim = 1 if count >= 8 else 0
     return sample[trim], sample[count - 1 - trim]

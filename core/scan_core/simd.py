@@ -115,6 +115,20 @@ def magnitude(_: Any, vector: Any) -> Any:
 
 
 @_operation
+def rough_root(_: Any, vector: Any) -> Any:
+    """The square root, in 32 bits, which takes a third of the time."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        narrow = ir.VectorType(ir.FloatType(), LANES)
+        root = cgutils.get_or_insert_function(
+            builder.module, ir.FunctionType(narrow, [narrow]), "llvm.sqrt.v8f32"
+        )
+        return builder.fpext(builder.call(root, [builder.fptrunc(args[0], narrow)]), args[0].type)
+
+    return vector(vector), emit
+
+
+@_operation
 def widen(_: Any, vector: Any) -> Any:
     """Integer lanes at twice the width."""
     wide = Vector(types.Integer.from_bitwidth(2 * vector.dtype.bitwidth))
@@ -125,16 +139,29 @@ def widen(_: Any, vector: Any) -> Any:
     return wide(vector), emit
 
 
-@_operation
-def lane_sum(_: Any, vector: Any) -> Any:
+def _lesser(builder: Any, a: Any, b: Any) -> Any:
+    return builder.select(_less(builder, a, b), a, b)
+
+
+def _across_lanes(combine: Callable[[Any, Any, Any], Any]) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         (value,) = args
         while (half := value.type.count // 2) > 0:
             low, high = (_shuffle(builder, value, value, list(range(i, i + half))) for i in (0, half))
-            value = _add(builder, low, high)
+            value = combine(builder, low, high)
         return builder.extract_element(value, ir.IntType(32)(0))
 
-    return vector.dtype(vector), emit
+    return emit
+
+
+@_operation
+def lane_sum(_: Any, vector: Any) -> Any:
+    return vector.dtype(vector), _across_lanes(_add)
+
+
+@_operation
+def lane_least(_: Any, vector: Any) -> Any:
+    return vector.dtype(vector), _across_lanes(_lesser)
 
 
 @_operation

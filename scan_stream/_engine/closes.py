@@ -5,14 +5,14 @@ from __future__ import annotations
 import numpy as np
 
 from scan_core.arrays import insert
-from scan_core.jit import Ints, Records, kernel, leaf
+from scan_core.jit import Ints, Records, borrowed, kernel, leaf
 from scan_core.pairs import ACCEPTED
 from scan_core.swal import locate
 from scan_core.vote import SIZES
+from scan_stream._engine.hints import worth_a_look
 from scan_stream._engine.intake import Outcomes, Points, pairs_by
 from scan_stream._engine.plan import Plan, level_alone
 from scan_stream._engine.state import NO_TIME, RECORD, State, index_at, time_at, unroll, view
-from scan_stream._engine.survey import worth_a_look
 from scan_stream._engine.verdicts import revote
 
 # What `--emit windows` reports of a pair. `index` and `time` are of the stride window's first point.
@@ -31,7 +31,7 @@ def decide(
 
     `pairs` is empty, or has room for a record of each outcome.
     """
-    state = view(plan, row)
+    state, windows = view(plan, borrowed(row)), borrowed(windows)
     head = state.head[0]
     events = [np.empty(1, RECORD)]
     events.pop()  # numba cannot type an empty list, and its clear() leaks

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from scan_core.jit import Floats, Records, kernel, leaf
-from scan_core.views.contrasts import median
+from scan_core.quantiles import median
 from scan_core.views.findings import Cycle
 from scan_core.views.grid import Grid, binned
 from scan_core.views.learning import DAY, Grids, choose_period, grid_for

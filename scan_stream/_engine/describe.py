@@ -10,7 +10,15 @@ from scan_core import effect
 from scan_core.bootstrap import mix
 from scan_core.jit import Floats, Records, kernel, leaf
 from scan_core.robust import tame_sides
-from scan_core.views.findings import CYCLE, TREND, Findings, Stretch, regime, sides
+from scan_core.views.findings import (
+    CYCLE,
+    Findings,
+    Stretch,
+    clear_details,
+    is_slow_move,
+    regime,
+    sides,
+)
 from scan_stream._engine.plan import Plan
 from scan_stream._engine.state import MUTED, PROVISIONAL, RECORD, State, index_at, time_at
 
@@ -23,8 +31,7 @@ def new_record(plan: Plan, state: State, x: Floats, split: int, place: int) -> R
     r.kind, r.distance, r.mean_before, r.mean_after, r.std_before, r.std_after = effect.measure(
         tamed[:split], tamed[split:]
     )
-    r.slope_before = r.slope_after = r.period_before = r.period_after = np.nan
-    r.duty_before = r.duty_after = r.departure = np.nan
+    clear_details(r)
     r.place, r.origin, r.index, r.time = place, place, index_at(state, place), time_at(state, place)
     r.tag = _tag(plan, state, x, place)
     return change
@@ -42,9 +49,7 @@ def describe(plan: Plan, state: State, stretch: Stretch, findings: Findings, f: 
     else:
         start, stop = sides(findings, f.place, start, stop)
     # A slow move is measured by where it ends up.
-    settled = (
-        min(f.until, (f.place + 3 * stop) // 4) if f.found_by == TREND and f.kind == effect.MEAN else f.place
-    )
+    settled = min(f.until, (f.place + 3 * stop) // 4) if is_slow_move(f) else f.place
     x = np.empty(f.place - start + stop - settled)
     for i in range(x.size):
         at = start + i if start + i < f.place else stop - x.size + i
@@ -52,7 +57,7 @@ def describe(plan: Plan, state: State, stretch: Stretch, findings: Findings, f: 
     change = new_record(plan, state, x, f.place - start, stretch.before + f.place)
     r = change[0]
     r.found_by, r.kind, r.rank, r.score, r.support = f.found_by, f.kind, f.rank, f.score, 1.0
-    r.lead, r.lag = f.place - f.since, f.until - f.place
+    r.lead, r.lag, r.halts = f.place - f.since, f.until - f.place, f.halts
     r.slope_before, r.slope_after = f.slope_before, f.slope_after
     r.period_before, r.period_after = f.period_before, f.period_after
     r.duty_before, r.duty_after = f.duty_before, f.duty_after

@@ -21,7 +21,7 @@ def expected_values(plan: Plan, row: Ints, points: Points) -> Floats:
     while plan.period and head.taken < expected.size:
         start = head.swept = head.taken
         push(state, points, min(start + plan.side, expected.size))
-        stretch = latest_stretch(plan, state, False)
+        stretch = latest_stretch(plan, state, 0)
         for place in range(start, head.taken if stretch.cycle.period else start):
             if stretch.cycle.weights[place - stretch.before] != UNKNOWN:
                 expected[place] = stretch.cycle.expected[place - stretch.before]

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scan_core.jit import Floats, Ints, kernel, leaf
+from scan_core.jit import Floats, Ints, borrowed, kernel, leaf
 from scan_core.pairs import scan_pairs
 from scan_stream._engine.plan import LOG_DIFF, NO_TRANSFORM, Plan, pair_test
 from scan_stream._engine.state import NO_TIME, unroll, view
@@ -47,7 +47,7 @@ def pairs_by(taken: int, size: int) -> int:
 @kernel
 def take(plan: Plan, windows: Ints, row: Ints, raw: Floats, raw_times: Ints, raw_positions: Floats) -> Points:
     """Skip what is missing and apply the transform. `raw_times` is empty if there are no times."""
-    state = view(plan, row)
+    state = view(plan, borrowed(row))
     head = state.head[0]
     start, lead = head.taken, 0
     for size in windows:

@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from scan_core.check import Candidate, assess
+from scan_core.contrasts import is_trifle
 from scan_core.effect import MEAN
 from scan_core.jit import Ints, Records, kernel, leaf
-from scan_core.views.contrasts import is_trifle
-from scan_core.views.findings import LEVEL, RHYTHM, STEP, STUCK, TREND
+from scan_core.views.findings import LEVEL, RHYTHM, STEP, STUCK, TREND, is_slow_move
 from scan_core.vote import PLACE, SUPPORT, WIDEST
 from scan_stream._engine.alerts import EARLY_MARGIN
 from scan_stream._engine.describe import apply_filters, new_record
@@ -76,7 +76,7 @@ def _history(state: State, voted: int, start: int, stop: int) -> tuple[int, int]
 
 @leaf
 def _alters_noise(change: Records) -> bool:
-    return change.found_by in (RHYTHM, STUCK) or (change.found_by == TREND and change.kind != MEAN)
+    return change.found_by in (RHYTHM, STUCK) or (change.found_by == TREND and not is_slow_move(change))
 
 
 @leaf
@@ -85,13 +85,11 @@ def _sides(plan: Plan, state: State, clusters: Ints, last: int, final: bool) -> 
     head, voted = state.head[0], clusters[0, PLACE]
     start, stop = max(voted - plan.side, head.last_change), min(voted + plan.side, head.taken)
     for change in state.past[: head.past]:
-        if change.found_by == TREND and change.kind == MEAN:
+        if is_slow_move(change):
             start = max(start, change.place + change.lag)
     for alert in state.alerts[: head.alerts]:
         if alert.found_by != LEVEL and alert.origin + alert.lag < voted - plan.least:
-            start = max(
-                start, alert.origin + (alert.lag if alert.found_by == TREND and alert.kind == MEAN else 0)
-            )
+            start = max(start, alert.origin + (alert.lag if is_slow_move(alert) else 0))
         elif alert.place <= voted and not final:
             start = max(start, alert.place)
         elif alert.origin > last and alert.place >= voted + 2 * plan.least:

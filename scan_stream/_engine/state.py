@@ -45,7 +45,7 @@ HEAD = np.dtype(
 FIGURES = ("support", "distance", "score", "mean_before", "mean_after", "std_before", "std_after")
 # `lead` and `lag` say how far its span reaches on either side of its place.
 _LABELS = [(name, "i1") for name in ("status", "kind", "found_by", "rank")]
-_LABELS += [(name, "i4") for name in ("routine", "lead", "lag")]
+_LABELS += [("routine", "i2"), ("halts", "i2"), ("lead", "i4"), ("lag", "i4")]
 _COUNTS = ("tag", "place", "origin", "index", "time", "detected_index", "detected_time")
 # An event, or an open alert. `tag` makes its id. An alert is retracted once its `origin` has been passed.
 RECORD = np.dtype(

@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from scan_core.arrays import mean, mean_gap
-from scan_core.jit import Floats, Records, kernel, leaf
+from scan_core.jit import Records, kernel, leaf
 from scan_core.views import brief, cycle, duty, rate, rhythm, schedule, stuck, trend
 from scan_core.views.findings import (
     ALERTED,
@@ -33,9 +32,6 @@ from scan_stream._engine.state import State, unroll
 
 _ROOM = 256  # for new findings; no view comes near it
 _SOONEST = 32  # points between two thorough surveys at the start of a series; later, a quarter of `side`
-_LATEST = 64  # points in which a quick look seeks a hold or an edge
-_EDGE = 5.0  # mean moves
-_ODD = 1.5  # mean moves, between the level of the last quarter of those points and that of the rest
 
 
 @kernel
@@ -46,7 +42,7 @@ def survey(plan: Plan, state: State, settled: Records, frontier: int) -> tuple[S
     one, the alerts stand, the costly views look only at the latest points, and the slow ones only when due.
     """
     head = state.head[0]
-    stretch = latest_stretch(plan, state, frontier > head.taken)
+    stretch = latest_stretch(plan, state, frontier)
     latest = stretch if frontier else _from(stretch, stretch.values.size - plan.side // 2)
     findings = _known(state, stretch.before, settled, frontier)
     if runs(plan, STUCK):
@@ -73,11 +69,13 @@ def survey(plan: Plan, state: State, settled: Records, frontier: int) -> tuple[S
 
 @kernel
 def _from(s: Stretch, first: int) -> Stretch:
-    return Stretch(s.values, s.residuals, s.cycle, max(first, s.first), s.before, s.ended, s.side, s.bar)
+    return Stretch(
+        s.values, s.residuals, s.cycle, max(first, s.first), s.news, s.before, s.ended, s.side, s.bar
+    )
 
 
 @kernel
-def latest_stretch(plan: Plan, state: State, ended: bool) -> Stretch:
+def latest_stretch(plan: Plan, state: State, frontier: int) -> Stretch:
     head = state.head[0]
     start = max(min(head.taken - plan.context, head.swept - plan.side), head.taken - state.values.size, 0)
     values = np.empty(head.taken - start)
@@ -85,7 +83,8 @@ def latest_stretch(plan: Plan, state: State, ended: bool) -> Stretch:
     last = state.past[head.past - 1].place if head.past else 0
     first = max(head.swept - plan.reach, last + 1, head.since, start + 1) - start
     residuals, learnt = cycle_log.take_cycle_out(plan, state, values, start)
-    return Stretch(values, residuals, learnt, first, start, ended, plan.side, plan.min_score)
+    news, ended = 0 if frontier else values.size - plan.side // 4, frontier > head.taken
+    return Stretch(values, residuals, learnt, first, news, start, ended, plan.side, plan.min_score)
 
 
 @kernel
@@ -114,45 +113,5 @@ def _known(state: State, base: int, settled: Records, frontier: int) -> Findings
 def _recall(findings: Findings, change: Records, base: int, standing: int) -> None:
     f = draft(findings, change.found_by, change.kind, change.rank, change.place - base, 0, change.score)
     f.since, f.until = f.place - change.lead, f.place + change.lag
-    f.standing, f.routine, f.height = standing, change.routine, change.height
+    f.standing, f.routine, f.halts, f.height = standing, change.routine, change.halts, change.height
     keep(findings)
-
-
-@kernel
-def worth_a_look(plan: Plan, state: State, count: int) -> bool:
-    """Whether the last `count` points may have shown a stuck sensor or an outage. If not, those can wait."""
-    if state.head[0].taken < _LATEST:
-        return False
-    x, held = np.empty(_LATEST), 1
-    unroll(state.values, state.head[0].taken - _LATEST, x)
-    edge, newest = _EDGE * mean_gap(x[1:], x[:-1]), _LATEST - min(count, _LATEST // 2)
-    for i in range(1, _LATEST):
-        moved = x[i] != x[i - 1]
-        if (
-            i >= newest
-            and runs(plan, STUCK)
-            and (held >= stuck.SHORTEST if moved else held + 1 in (16, 32, 48))
-        ):
-            return True
-        if newest <= i + 2 * brief.SHORTEST < _LATEST and runs(plan, BRIEF) and abs(x[i] - x[i - 2]) > edge:
-            return True
-        held = 1 if moved else held + 1
-    return _unlike_last_turn(plan, state, x)
-
-
-@kernel
-def _unlike_last_turn(plan: Plan, state: State, x: Floats) -> bool:
-    head = state.head[0]
-    if head.period == 0:
-        return False
-    held = min(head.taken, plan.context)
-    lag = int(head.period / head.spacing + 0.5)
-    lag = lag if lag + x.size <= held else int(cycle_log.turn_of(plan, state) / head.spacing + 0.5)
-    if not 0 < lag <= held - x.size:
-        return False
-    news = np.empty(x.size)
-    unroll(state.values, head.taken - lag - x.size, news)
-    for i in range(x.size):
-        news[i] -= x[i]
-    split = 3 * x.size // 4
-    return abs(mean(news[split:]) - mean(news[:split])) > _ODD * mean_gap(news[1:], news[:-1])

@@ -97,6 +97,7 @@ def _remember(state: State, r: Records) -> None:
     kept = past[head.past]
     kept.found_by, kept.kind, kept.rank, kept.routine = r.found_by, r.kind, r.rank, r.routine
     kept.place, kept.lead, kept.lag, kept.score, kept.height = r.place, r.lead, r.lag, r.score, r.height
+    kept.halts = r.halts
     head.past += 1
 
 

@@ -7,10 +7,11 @@ from __future__ import annotations
 
 import math
 
-from scan_core.arrays import TIE, mean, variance
+from scan_core.arrays import TIE, mean, variance, width
+from scan_core.contrasts import usual_gap
 from scan_core.effect import MEAN
 from scan_core.jit import Floats, kernel, leaf
-from scan_core.views.contrasts import median, usual_gap
+from scan_core.quantiles import median
 from scan_core.views.findings import BRIEF, MOVE, Findings, Stretch, draft, merge
 
 SHORTEST = 5  # points; fewer are a spike
@@ -35,7 +36,7 @@ def find(stretch: Stretch, findings: Findings) -> None:
     at = max(stretch.first, 2 * SHORTEST)
     habit = 0.0  # outages up to this height have proved to be common
     while at < x.size - 2 * SHORTEST:
-        stop, height, score = _outage(x, at, habit) if _is_edge(x, at) else (at, 0.0, 0.0)
+        stop, height, score = _outage(x, at, habit, stretch.bar) if _is_edge(x, at) else (at, 0.0, 0.0)
         if score > 0 and score >= stretch.bar:
             score = min(score, _OUTAGE_WEIGHT * height / usual_gap(x, 1))
             if score < stretch.bar or _edges(x, height * (0.5 + TIE)) > _HABIT:
@@ -48,6 +49,15 @@ def find(stretch: Stretch, findings: Findings) -> None:
         _opening_step(stretch, findings)
 
 
+@kernel
+def shows_outage(x: Floats, bar: float) -> bool:
+    """Whether these points hold what may be one. They are too few to say if it is the series' habit."""
+    for at in range(2 * SHORTEST, x.size - 2 * SHORTEST):
+        if _is_edge(x, at) and _outage(x, at, 0.0, bar)[2] > bar:
+            return True
+    return False
+
+
 @leaf
 def _is_edge(x: Floats, at: int) -> bool:
     """Whether the move into `at`, over one point or two, dwarfs those just before it."""
@@ -58,7 +68,7 @@ def _is_edge(x: Floats, at: int) -> bool:
 
 
 @kernel
-def _outage(x: Floats, start: int, habit: float) -> tuple[int, float, float]:
+def _outage(x: Floats, start: int, habit: float, bar: float) -> tuple[int, float, float]:
     """The end, height and score of the outage that begins at `start`. The score is 0 if there is none."""
     base = mean(x[start - 2 * SHORTEST : start - 1])
     height, stop = x[start + 1] - base, start
@@ -72,6 +82,8 @@ def _outage(x: Floats, start: int, habit: float) -> tuple[int, float, float]:
         x[start + 1 : stop - 1],
         x[stop + 1 : stop + _FLANK],
     )
+    if _OUTAGE_WEIGHT * width(x[start - 1 - before.size : stop]) < bar * _noise(before):
+        return start, 0.0, 0.0
     height = abs(median(x[start:stop]) - median(before))
     sudden = abs(x[start + 1] - x[start - 2]) > _ABRUPT * height
     if abs(x[stop + 1] - x[stop - 2]) <= _ABRUPT * height:  # a slow recovery will do after a clean outage

@@ -8,18 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from scan_core import effect
-from scan_core.arrays import TIE, mean, variance
+from scan_core.arrays import TIE, count_below, mean, variance, width
+from scan_core.contrasts import beats_line, loudness_at, usual_gap
 from scan_core.jit import Floats, Ints, kernel, leaf
-from scan_core.views.contrasts import (
-    beats_line,
-    loudness_at,
-    median,
-    new_sample,
-    quantile,
-    sorted_quantile,
-    usual_gap,
-    width,
-)
+from scan_core.quantiles import median, new_sample, quantile, sorted_quantile
 from scan_core.views.findings import (
     CYCLE,
     STEP,
@@ -168,6 +160,8 @@ def _examine(
             split, z = k, found
     if abs(split - at) > scale // 4 or min(split - low, high - split) < _SHORTEST:
         return
+    if abs(z) < stretch.bar * usual:
+        return
     if not stretch.cycle.punctual and trusted.places[stop - 1] - trusted.places[start] >= stop - start:
         return  # a switch that keeps its own time is for the duty view to judge
     regrown = z - (_gain(stretch, trusted.places[split]) - 1) * _z(
@@ -223,11 +217,8 @@ def _due(stretch: Stretch, since: int, until: int, level: float, departure: floa
 @leaf
 def _earlier(stretch: Stretch, place: int, turns: int) -> int:
     """The place that many turns before, or 0."""
-    position, low, high = stretch.cycle.positions[place] - turns * stretch.cycle.turn - 0.25, 0, place
-    while low < high:
-        middle = (low + high) // 2
-        low, high = (middle + 1, high) if stretch.cycle.positions[middle] < position else (low, middle)
-    return low
+    positions = stretch.cycle.positions
+    return count_below(positions[:place], positions[place] - turns * stretch.cycle.turn - 0.25)
 
 
 @leaf

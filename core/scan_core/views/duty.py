@@ -11,9 +11,9 @@ import math
 import numpy as np
 
 from scan_core import effect
-from scan_core.arrays import TIE, mean_gap
+from scan_core.arrays import TIE, mean_gap, width
+from scan_core.contrasts import contrast, running_sums
 from scan_core.jit import Floats, Records, kernel, leaf
-from scan_core.views.contrasts import contrast, running_sums, width
 from scan_core.views.findings import (
     BRIEF,
     DROPPED,
@@ -122,7 +122,7 @@ def _first_of_rhythm(findings: Findings, switches: Switches, place: int) -> int:
     """The first switch after the latest new rhythm before `place`, or 0."""
     first = 0
     for f in listed(findings):
-        if f.found_by == DUTY and f.standing != DROPPED and f.place <= place and f.height > 0:
+        if f.found_by == DUTY and f.standing != DROPPED and f.place <= place and not f.halts:
             while first < switches.places.size and switches.places[first] < f.place:
                 first += 1
     return first
@@ -133,7 +133,7 @@ def _overdue_before(findings: Findings, place: int) -> bool:
     latest, overdue = -(2**62), False
     for f in listed(findings):
         if f.found_by == DUTY and f.standing != DROPPED and latest < f.place <= place:
-            latest, overdue = f.place, f.height < 0
+            latest, overdue = f.place, f.halts != 0
     return overdue
 
 
@@ -142,15 +142,15 @@ def _add_changes(stretch: Stretch, findings: Findings, switches: Switches) -> No
     places, n = switches.places, switches.places.size
     first, best, split = _first_of_rhythm(findings, switches, stretch.values.size), 0.0, 0
     for i in range(first + FEWEST + 1, n - FEWEST):
-        if places[i - 1] >= stretch.first:
+        if places[i - 1] >= stretch.first and places[min(i + 2 * _LEARNING, n - 1)] >= stretch.news:
             score = _WEIGHT * _shift(switches, first, i)
             best, split = (score, i) if score > best * (1 + TIE) else (best, split)
     if best > 0 and best >= stretch.bar:
-        _add(stretch, findings, switches, first, split, places[split - 1] + 1, best, 1.0)
+        _add(stretch, findings, switches, first, split, places[split - 1] + 1, best, False)
         first = split
     for i in range(first + FEWEST + 1, n + 1):
         waited = switches.waits[i] if i < n else stretch.values.size - switches.scale - places[n - 1]
-        if places[i - 1] + waited > stretch.first:
+        if places[i - 1] + waited > max(stretch.first, stretch.news - switches.scale):
             _add_if_overdue(stretch, findings, switches, first, i, waited)
 
 
@@ -200,7 +200,7 @@ def _add_if_overdue(
         and stretch.cycle.weights[due] != UNKNOWN
     )
     if score >= max(stretch.bar, 2.0) and not scheduled:
-        _add(stretch, findings, switches, first, i, due, score, -1.0)
+        _add(stretch, findings, switches, first, i, due, score, True)
 
 
 @kernel
@@ -212,9 +212,8 @@ def _add(
     split: int,
     place: int,
     score: float,
-    height: float,
+    halts: bool,
 ) -> None:
-    """`height` is 1 for a new rhythm, and -1 for one that has stopped."""
     period, duty = period_and_duty(switches, first, split)
     routine = 0
     for other in listed(findings):
@@ -224,7 +223,7 @@ def _add(
     if routine < 2:  # the swings of an oscillation are no switches
         return
     f = draft(findings, DUTY, effect.RHYTHM, MOVE, max(place, stretch.first), 0, score)
-    f.height, f.period_before, f.duty_before = height, period, duty
-    if height > 0:
+    f.halts, f.period_before, f.duty_before = halts, period, duty
+    if not halts:
         f.period_after, f.duty_after = period_and_duty(switches, split, switches.places.size)
     merge(findings)

@@ -28,8 +28,12 @@ DETAILS = (
     "departure",
 )
 # `since` and `until` bound its span: the places at which another view would be seeing the same change.
+# It `halts` if the series stops moving or switching there. Only a switch has a `height`.
 FINDING = np.dtype(
-    [(name, "i8") for name in ("found_by", "kind", "rank", "standing", "routine", "place", "since", "until")]
+    [
+        (name, "i8")
+        for name in ("found_by", "kind", "rank", "standing", "routine", "halts", "place", "since", "until")
+    ]
     + [(name, "f8") for name in ("score", "height", *DETAILS)]
 )
 IN_DOUBT, UNKNOWN = 0.0, -1.0  # as weights: beside a switch, and before the cycle has shown twice
@@ -55,6 +59,7 @@ class Stretch(NamedTuple):
     residuals: Floats  # the values less their cycle
     cycle: Cycle
     first: int  # changes before this place have been dealt with
+    news: int  # the points before this place have had a look already, and that will do for now
     before: int  # how many points of the series came before the stretch
     ended: bool  # whether the series ends with it
     side: int  # the most points on either side of a change that are compared
@@ -87,11 +92,22 @@ def draft(
 
 @leaf
 def _fill(f: Records, view: int, kind: int, rank: int, place: int, blur: int, score: float) -> None:
-    f.found_by, f.kind, f.rank, f.standing, f.routine = view, kind, rank, OPEN, False
+    f.found_by, f.kind, f.rank, f.standing, f.routine, f.halts = view, kind, rank, OPEN, False, False
     f.place, f.since, f.until = place, place - blur, place + blur
     f.score, f.height = score, 0.0
-    f.slope_before = f.slope_after = f.period_before = f.period_after = np.nan
-    f.duty_before = f.duty_after = f.departure = np.nan
+    clear_details(f)
+
+
+@leaf
+def clear_details(change: Records) -> None:
+    change.slope_before = change.slope_after = change.period_before = change.period_after = np.nan
+    change.duty_before = change.duty_after = change.departure = np.nan
+
+
+@leaf
+def is_slow_move(change: Records) -> bool:
+    """Such a change lasts until the end of its span, and belongs to neither regime."""
+    return bool(change.found_by == TREND and change.kind == MEAN)
 
 
 @leaf
@@ -139,8 +155,8 @@ def regime(findings: Findings, place: int, start: int, stop: int, sure: float) -
     for f in listed(findings):
         doubtful = f.found_by == LEVEL and f.kind == MEAN and f.score < sure
         if f.standing != DROPPED and not f.routine and not doubtful:
-            if f.place <= place:  # a slow move belongs to neither regime
-                start = max(start, min(f.until, place) if f.found_by == TREND and f.kind == MEAN else f.place)
+            if f.place <= place:
+                start = max(start, min(f.until, place) if is_slow_move(f) else f.place)
             else:
                 stop = min(stop, f.place)
     return start, stop

@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
-import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from scan_core.arrays import copy, extremes
 from scan_core.jit import Floats, kernel, leaf
-from scan_core.views.contrasts import quantiles
+from scan_core.quantiles import quantiles
+from scan_core.simd import LANES, lane_sum, load, splat, store, where_less
 
 CYCLES = 5  # the median of this many ignores two odd ones, and follows a lasting change after three
 FEWEST = 2
 _LOOK_BACK = 8  # cycles, to find that many where some have gaps
+_MARGIN = LANES + 1  # bins of NaN at each end, so that a vector may overhang
 _SHORT_GAP = 2  # bins; a gap of no more is bridged by a line
 _WILD = 3.0  # widths of the bulk; a bin further out is pulled in, lest it move the level of a whole cycle
 
@@ -27,13 +29,11 @@ class Grid(NamedTuple):
 @kernel
 def binned(values: Floats, positions: Floats, width: float, longest: float) -> Grid:
     """Bins that end with the last point. There are at most twice as many as points."""
-    earliest = positions[-1]
-    for position in positions:
-        earliest = min(earliest, position)
+    earliest = extremes(positions)[0]
     size = int(min((positions[-1] - earliest) / width + 1.5, 2 * values.size))
     start, means, counts = positions[-1] - (size - 1) * width, np.zeros(size), np.zeros(size)
     for i in range(values.size):
-        at = (positions[i] - start) / width + 0.5
+        at = (positions[i] - start) * (1 / width) + 0.5
         if 0 <= at < size:
             means[int(at)] += values[i] - values[-1]
             counts[int(at)] += 1
@@ -76,29 +76,54 @@ def level_free(means: Floats, period: float) -> Floats:
     return x
 
 
-@leaf
-def foretell(free: Floats, at: int, period: float, found: Floats) -> tuple[float, float]:
-    """The median over the cycles before bin `at`, and how far they disagree; NaN if there are too few.
+@kernel
+def foretell(free: Floats, first: int, count: int, period: float) -> tuple[Floats, Floats]:
+    """For `count` bins from `first` on: the median over the cycles before, and how far they disagree.
 
-    A negative period looks at the cycles after it. `found` has room for CYCLES.
+    Both are NaN where there are too few cycles. A negative period looks at those that come after.
     """
-    count = 0
+    padded = np.empty(free.size + 2 * _MARGIN)
+    for i in range(_MARGIN):
+        padded[i] = padded[free.size + _MARGIN + i] = np.nan
+    copy(free, padded[_MARGIN:])
+    medians, spreads = np.empty(count + LANES), np.empty(count + LANES)
+    for i in range(0, count, LANES):
+        middle, spread = _foretell_lanes(padded, first + i + _MARGIN, period)
+        store(medians, i, middle)
+        store(spreads, i, spread)
+    return medians[:count], spreads[:count]
+
+
+@leaf
+def _foretell_lanes(padded: Floats, at: int, period: float) -> tuple[Any, Any]:
+    """One bin to a lane. Each keeps its CYCLES values in order, with infinity for those that it lacks."""
+    zero, one, none = splat(0.0), splat(1.0), splat(np.inf)
+    a = b = c = d = e = none
     for turn in range(1, _LOOK_BACK + 1):
         position = at - turn * period + 1e-6
-        if count == CYCLES or not 0 <= position < free.size:
+        if 0 <= position < padded.size - _MARGIN:
+            value = where_less(e, none, none, _between(padded, position))
+            a, value = _in_order(a, where_less(value, none, value, none))
+            b, value = _in_order(b, value)
+            c, value = _in_order(c, value)
+            d, value = _in_order(d, value)
+            e = _in_order(e, value)[0]
+        if turn >= CYCLES and lane_sum(where_less(e, none, zero, one)) == 0:
             break
-        left = int(position)
-        value = free[left]
-        if position - left > 2e-6:
-            value += (position - left) * (free[min(left + 1, free.size - 1)] - value)
-        if value == value:
-            found[count] = value
-            for i in range(count, 0, -1):
-                found[i - 1], found[i] = min(found[i - 1], found[i]), max(found[i - 1], found[i])
-            count += 1
-    if count < FEWEST:
-        return math.nan, math.nan
-    low, high = found[(count - 1) // 2], found[count // 2]
-    if count == CYCLES:
-        return low, found[3] - found[1]
-    return (low + high) / 2, min(low - found[0], found[2] - low) if count == 3 else high - low
+    low, high = where_less(e, none, c, where_less(c, none, b, a)), where_less(d, none, c, b)
+    of_three = where_less(d, none, high - low, _in_order(b - a, c - b)[0])
+    spread = where_less(e, none, d - b, where_less(c, none, of_three, high - low))
+    known = where_less(b, none, zero, splat(np.nan))
+    return (low + high) * splat(0.5) + known, spread + known
+
+
+@leaf
+def _between(x: Floats, position: float) -> Any:
+    left = int(position)
+    share, value = position - left, load(x, left)
+    return value + splat(share) * (load(x, left + 1) - value) if share > 2e-6 else value
+
+
+@leaf
+def _in_order(a: Any, b: Any) -> tuple[Any, Any]:
+    return where_less(a, b, a, b), where_less(a, b, b, a)

@@ -7,9 +7,9 @@ import math
 import numpy as np
 
 from scan_core.jit import Floats, kernel, leaf
+from scan_core.quantiles import new_sample, quantile, scattered
 from scan_core.sorting import sorted_copy
-from scan_core.views.contrasts import new_sample, quantile, scattered
-from scan_core.views.grid import CYCLES, FEWEST, Grid, bridged, foretell, level_free
+from scan_core.views.grid import FEWEST, Grid, bridged, foretell, level_free
 from scan_core.views.period import SHORTEST, find_period
 
 DAY, WEEK = 86_400.0, 7 * 86_400.0
@@ -126,12 +126,12 @@ def _error(grid: Grid, period: float, against: float, share: float) -> tuple[flo
 @kernel
 def _piece_error(free: Floats, source: Floats, bins: float, start: int, stop: int) -> tuple[float, float]:
     """On the means of parts of a turn, so that noise hides no cycle."""
-    found, part = np.empty(CYCLES), max(int(bins / _PARTS), 1)
+    foretold, part = foretell(source, start, stop - start, bins)[0], max(int(bins / _PARTS), 1)
     unexplained, whole, count = 0.0, 0.0, 0
     for first in range(start, stop - part + 1, part):
         error, size, known = 0.0, 0.0, 0
         for at in range(first, first + part):
-            off = free[at] - foretell(source, at, bins, found)[0]
+            off = free[at] - foretold[at - start]
             if off == off:
                 error, size, known = error + off, size + free[at], known + 1
         unexplained, whole, count = (

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 
-from scan_core.arrays import TIE, mean_gap
+from scan_core.arrays import TIE
 from scan_core.jit import Floats, kernel, leaf
+from scan_core.simd import LANES, lane_sum, load, magnitude, splat
 
 SHORTEST = 4
-_COMPARED = 2048  # the latest points; more would cost time and add little
+_AT_ONCE = 4  # lags; their sums run side by side, since each addition waits for the last
+_COMPARED = 1024  # the latest points; more would cost time and add little
 _DIP = 0.85  # of the mean gap at shorter lags; a shallower dip is no cycle
 _NEARLY = 0.12  # the first dip that comes this close to the deepest is the period, and not a multiple of it
 _MOST_TURNS = 8  # a period is measured over up to this many turns, to a fraction of a point
@@ -21,9 +23,10 @@ def find_period(x: Floats, longest: int) -> float:
     longest = min(longest, x.size * 2 // 5)
     if longest <= SHORTEST:
         return 0.0
-    dips, total, deepest = np.empty(longest + 2), 0.0, 1.0
+    dips, total, deepest = np.empty(longest + 2 + _AT_ONCE), 0.0, 1.0
+    for lag in range(1, longest + 2, _AT_ONCE):
+        _gaps(x, lag, dips[lag:])
     for lag in range(1, longest + 2):
-        dips[lag] = gap_at(x, lag)
         total += dips[lag]
         dips[lag] = dips[lag] * lag / total if total > 0 else 1.0
         deepest = min(deepest, dips[lag]) if lag >= SHORTEST else deepest
@@ -45,9 +48,20 @@ def own_period(x: Floats) -> float:
 
 
 @leaf
-def gap_at(x: Floats, lag: int) -> float:
-    count = min(x.size - lag, _COMPARED)
-    return mean_gap(x[x.size - count :], x[x.size - count - lag : x.size - lag])
+def _gaps(x: Floats, lag: int, out: Floats) -> None:
+    """The mean of |x[t] - x[t - lag]| over the latest points, and the same for the next three lags."""
+    count = min(x.size - lag - _AT_ONCE + 1, _COMPARED)
+    first, whole = x.size - count, x.size - count % LANES
+    a = b = c = d = splat(0.0)
+    for i in range(first, whole, LANES):
+        now, then = load(x, i), i - lag
+        a, b = a + magnitude(now - load(x, then)), b + magnitude(now - load(x, then - 1))
+        c, d = c + magnitude(now - load(x, then - 2)), d + magnitude(now - load(x, then - 3))
+    for j, total in enumerate((lane_sum(a), lane_sum(b), lane_sum(c), lane_sum(d))):
+        out[j] = total
+        for i in range(whole, x.size):
+            out[j] += abs(x[i] - x[i - lag - j])
+        out[j] /= count
 
 
 @leaf
@@ -55,8 +69,10 @@ def _refined(x: Floats, rough: int) -> float:
     period, turns, used = float(rough), 1, 1
     while turns <= _MOST_TURNS and (turns == 1 or 2 * turns * rough <= x.size):
         best = guess = int(turns * period + 0.5)
+        lowest = _squared_gap(x, best)
         for lag in range(guess - 1 - rough // 50, guess + 2 + rough // 50):
-            best = lag if _squared_gap(x, lag) < _squared_gap(x, best) * (1 - TIE) else best
+            gap = _squared_gap(x, lag)
+            best, lowest = (lag, gap) if gap < lowest * (1 - TIE) else (best, lowest)
         before, at, after = _squared_gap(x, best - 1), _squared_gap(x, best), _squared_gap(x, best + 1)
         curve = before - 2 * at + after
         offset = min(max((before - after) / (2 * curve), -0.5), 0.5) if curve > TIE * at else 0.0
@@ -67,7 +83,12 @@ def _refined(x: Floats, rough: int) -> float:
 
 @leaf
 def _squared_gap(x: Floats, lag: int) -> float:
-    count, total = min(x.size - lag, _COMPARED // 2), 0.0
-    for i in range(x.size - count, x.size):
+    count, lanes = min(x.size - lag, _COMPARED), splat(0.0)
+    whole = x.size - count % LANES
+    for i in range(x.size - count, whole, LANES):
+        gap = load(x, i) - load(x, i - lag)
+        lanes += gap * gap
+    total = lane_sum(lanes)
+    for i in range(whole, x.size):
         total += (x[i] - x[i - lag]) ** 2
-    return total / count
+    return float(total / count)

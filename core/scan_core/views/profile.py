@@ -8,9 +8,9 @@ import numpy as np
 
 from scan_core.arrays import extremes
 from scan_core.jit import Floats, kernel, leaf
-from scan_core.views.contrasts import new_sample, quantile, quantiles, scattered
+from scan_core.quantiles import new_sample, quantile, quantiles, scattered
 from scan_core.views.findings import IN_DOUBT, UNKNOWN, Stretch
-from scan_core.views.grid import CYCLES, Grid, foretell, level_free
+from scan_core.views.grid import Grid, foretell, level_free
 
 _PUNCTUAL = 96  # a switch may be early or late by this fraction of a turn: a quarter of an hour in a day
 _ORDINARY = 4.0  # medians; a curve or a disagreement of less than this is only noise
@@ -64,26 +64,32 @@ def in_doubt(stretch: Stretch, start: int, stop: int) -> bool:
 def _expect(positions: Floats, grid: Grid, period: float, turn: float) -> tuple[Floats, Floats]:
     """The cycle at each point, and how far off it may well be. That is NaN where only hindsight gave it."""
     bins, slack = period / grid.width, max(int(turn / _PUNCTUAL / grid.width + 0.5), 1)
-    free, found = level_free(grid.means, bins), np.empty(CYCLES)
+    free = level_free(grid.means, bins)
     low, high = extremes(positions)
     first = int(min(max((low - grid.start) / grid.width, 0), free.size)) - slack - 1
     size = int(min(max((high - grid.start) / grid.width, 0), free.size + 1)) + slack + 3 - first
-    profile, spreads = np.empty(size), np.empty(size)
-    for i in range(size):
-        profile[i], spreads[i] = foretell(free, first + i, bins, found)
-        if profile[i] != profile[i]:
-            profile[i] = foretell(free, first + i, -bins, found)[0]
-        if profile[i] != profile[i]:
-            profile[i] = profile[i - 1] if i else 0.0
+    profile, spreads = foretell(free, first, size, bins)
+    _fill_by_hindsight(profile, free, first, bins)
     doubts = _doubts(profile, spreads, slack)
     expected, unsure = np.empty(positions.size), np.empty(positions.size)
     for i, position in enumerate(positions):
-        at = (position - grid.start) / grid.width - first
+        at = (position - grid.start) * (1 / grid.width) - first
         inside, at = 0 <= at <= size - 1, min(max(at + 1e-6, 0.0), size - 1.5)
         left = int(at)
         expected[i] = profile[left] + (at - left) * (profile[left + 1] - profile[left])
         unsure[i] = doubts[int(at + 0.5)] if inside else math.nan
     return expected, unsure
+
+
+@kernel
+def _fill_by_hindsight(profile: Floats, free: Floats, first: int, bins: float) -> None:
+    count = profile.size
+    while count and profile[count - 1] == profile[count - 1]:
+        count -= 1
+    later = foretell(free, first, count, -bins)[0]
+    for i in range(count):
+        if profile[i] != profile[i]:
+            profile[i] = later[i] if later[i] == later[i] else profile[i - 1] if i else 0.0
 
 
 @kernel

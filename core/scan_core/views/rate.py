@@ -6,10 +6,10 @@ import math
 
 import numpy as np
 
-from scan_core.arrays import TIE
+from scan_core.arrays import TIE, count_below
 from scan_core.effect import MEAN
 from scan_core.jit import Floats, Ints, inline, kernel, leaf
-from scan_core.views.contrasts import quantiles
+from scan_core.quantiles import quantiles
 from scan_core.views.findings import RATE, TEXTURE, Findings, Stretch, draft, merge, regime
 
 _BULK = 0.1  # the bulk of the values lies between this quantile and its mirror
@@ -70,16 +70,7 @@ def _add_best(stretch: Stretch, findings: Findings, events: Ints) -> bool:
 
 @inline
 def _between(events: Ints, start: int, stop: int) -> Ints:
-    return events[_count_before(events, start) : _count_before(events, stop)]
-
-
-@leaf
-def _count_before(events: Ints, place: int) -> int:
-    low, high = 0, events.size
-    while low < high:
-        middle = (low + high) // 2
-        low, high = (middle + 1, high) if events[middle] < place else (low, middle)
-    return low
+    return events[count_below(events, start) : count_below(events, stop)]
 
 
 @leaf

@@ -8,9 +8,9 @@ import numpy as np
 
 from scan_core.arrays import TIE, dot, mean, variance
 from scan_core.channels import best_split, shift_score
+from scan_core.contrasts import beats_line, is_trifle
 from scan_core.effect import RHYTHM as NEW_RHYTHM
 from scan_core.jit import Floats, Ints, kernel, leaf
-from scan_core.views.contrasts import beats_line, is_trifle
 from scan_core.views.findings import RHYTHM, TEXTURE, Findings, Stretch, draft, merge, regime
 from scan_core.views.learning import SLOW_CYCLE
 from scan_core.views.period import find_period, own_period

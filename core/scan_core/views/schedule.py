@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from scan_core import effect
 from scan_core.arrays import mean
+from scan_core.contrasts import beats_line
 from scan_core.jit import Records, kernel, leaf
-from scan_core.views.contrasts import beats_line
 from scan_core.views.findings import (
     BRIEF,
     DROPPED,

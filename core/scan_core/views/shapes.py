@@ -10,10 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scan_core.arrays import TIE, copy, dot, extremes, subtract_mean
+from scan_core.arrays import TIE, copy, dot, extremes, mean, slope, width
 from scan_core.jit import Floats, kernel, leaf
 from scan_core.robust import clip
-from scan_core.views.contrasts import width
 
 # The last three are moves: with one lag, with two in a row, and at a steady rate.
 JUMP, BEND, RESPONSE, SWEEP, RAMP = range(5)
@@ -21,6 +20,7 @@ _LAGS = 2  # enough for noise that is white, wanders, or curves smoothly
 _FLOOR = 1e-4  # of the range; no noise counts as smaller
 _FITTED = 6  # numbers that a fit uses up, which matters in short series
 _LENGTH_STEP = 1.6  # between the lengths of move that are tried
+_ROUGHLY = 6.0  # at first, the onset of a move is sought only to within this fraction of its length
 _SHORTEST_MOVE = 3.0  # blocks
 _SETTLING = 4  # a response has settled after this many time constants
 _WORTH = 0.25  # moves are tried only if a jump or a bend explains this share of what a line leaves
@@ -49,7 +49,7 @@ def best_fit(y: Floats, least: int) -> Fit:
     clip(
         y[:_LAGS], low, high, (high - low) / 2 + 1e-300, level
     )  # no cost sees these, so a spike there must not tilt the fit
-    slope = _detrend(level)
+    rise = _detrend(level)
     best, lowest = Fit(JUMP, 0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0), np.inf
     explained = 0.0
     for shape in range(RAMP + 1):
@@ -71,7 +71,7 @@ def best_fit(y: Floats, least: int) -> Fit:
             swing = abs(size) * math.sqrt(dot(curve[0], curve[0]) / n)
             wander = noise / math.sqrt((dot(left, left) - dot(left[1:], left[:-1])) / n + floor)
             best, lowest = (
-                Fit(shape, onset, length, size, slope - size * lean, swing, noise, wander, 0.0),
+                Fit(shape, onset, length, size, rise - size * lean, swing, noise, wander, 0.0),
                 cost,
             )
     ratio = _cost(level, np.empty((0, n)), floor) - lowest
@@ -99,14 +99,14 @@ def _draw(shape: int, length: float, out: Floats) -> None:
 def _best_place(level: Floats, shape: int, least: int) -> tuple[int, float, float]:
     """The onset and length that explain most of a detrended series, and how much that is."""
     curve, length = np.empty(level.size), _SHORTEST_MOVE if shape >= RESPONSE else 0.0
-    best = _best_onset(level, shape, length, least, curve)
+    best = _best_onset(level, shape, length, least, 1, curve)
     while 0 < length <= level.size - 2 * least:
         length *= _LENGTH_STEP
-        best = _better(best, _best_onset(level, shape, length, least, curve))
+        best = _better(best, _best_onset(level, shape, length, least, int(1 + length / _ROUGHLY), curve))
     for halvings in range(1, 3 if length else 0):  # a length that is a little off moves the onset
         step, length = _LENGTH_STEP ** (0.5**halvings), best[1]
         for other in (length / step, length * step):
-            best = _better(best, _best_onset(level, shape, max(other, _SHORTEST_MOVE), least, curve))
+            best = _better(best, _best_onset(level, shape, max(other, _SHORTEST_MOVE), least, 1, curve))
     return best
 
 
@@ -117,17 +117,19 @@ def _better(old: tuple[int, float, float], new: tuple[int, float, float]) -> tup
 
 @leaf
 def _best_onset(
-    level: Floats, shape: int, length: float, least: int, curve: Floats
+    level: Floats, shape: int, length: float, least: int, stride: int, curve: Floats
 ) -> tuple[int, float, float]:
-    """For one length. A move must settle within the series."""
+    """For one length, of onsets `stride` apart. A move must settle within the series."""
     n = level.size
     centre, spread = (n - 1) / 2, n * (float(n) * n - 1) / 12
     best, total, squares, moment = (0, length, 0.0), 0.0, 0.0, 0.0
     _draw(shape, length, curve)
+    due = least + length - 1
     for j in range(n - least):  # an onset at k leaves room for curve[: n - k]
         total, squares, moment = total + curve[j], squares + curve[j] ** 2, moment + j * curve[j]
         k = n - 1 - j
-        if j + 1 >= least + length:
+        if j >= due:
+            due += stride
             energy = squares - total**2 / n - (moment + (k - centre) * total) ** 2 / spread
             best = _better(best, (k, length, dot(level[k:], curve) ** 2 / energy))
     return best
@@ -136,14 +138,10 @@ def _best_onset(
 @leaf
 def _detrend(y: Floats) -> float:
     """Take out the least-squares line, and return its slope."""
-    n, moment = y.size, 0.0
-    subtract_mean(y, y)
-    for i in range(n):
-        moment += y[i] * (i - (n - 1) / 2)
-    slope = moment * 12 / (n * (float(n) * n - 1))
-    for i in range(n):
-        y[i] -= slope * (i - (n - 1) / 2)
-    return slope
+    level, rise, centre = mean(y), slope(y), (y.size - 1) / 2
+    for i in range(y.size):
+        y[i] -= level + rise * (i - centre)
+    return rise
 
 
 @kernel

@@ -5,9 +5,8 @@ from __future__ import annotations
 import math
 
 from scan_core import effect
-from scan_core.arrays import mean, variance
+from scan_core.arrays import mean, variance, width
 from scan_core.jit import Floats, kernel, leaf
-from scan_core.views.contrasts import width
 from scan_core.views.findings import DROPPED, EXACT, STUCK, UNKNOWN, Findings, Stretch, draft, listed, merge
 
 SHORTEST = 16  # points; fewer are a hiccup of the logger
@@ -18,36 +17,44 @@ _JUMP = 4.0  # standard deviations of those; a reading further off is a new leve
 _RESTING = 0.3  # a reading that makes up this share of them is the series' rest, as zero is for errors
 _FLAT = 0.1  # a cycle that varies this much less during the hold than before it has foretold the hold
 _BLUR = 32
-_STICKS, _FREES = -1.0, 1.0  # as a finding's height
 
 
 @kernel
 def find(stretch: Stretch, findings: Findings) -> None:
     x, start, longest, moves = stretch.values, 0, 1, 0
-    for stop in range(1, x.size + 1):
+    for stop in range(1, x.size + 1 if _may_hold(x) else 0):
         if stop < x.size and x[stop] == x[start]:
             continue
         score = _known_score(findings, start) if stop - start >= SHORTEST or start == 0 else 0.0
         if score == 0 and stop - start >= SHORTEST and moves >= _MOVES and start >= stretch.first:
             score = _WEIGHT * math.sqrt((stop - start) / longest)
             if score >= stretch.bar and _froze(x, start) and not _foretold(stretch, start, stop):
-                _add(findings, start, score, _STICKS)
+                _add(findings, start, score, True)
             else:
                 score = 0.0
         if score == 0:
             longest, moves = max(longest, stop - start), moves + 1
         elif stretch.first <= stop < x.size:
-            _add(findings, stop, score, _FREES)
+            _add(findings, stop, score, False)
         start = stop
 
 
 @leaf
-def _add(findings: Findings, place: int, score: float, height: float) -> None:
+def _may_hold(x: Floats) -> bool:
+    """A quick look that most series fail."""
+    step, alike = SHORTEST // 2, 0
+    for i in range(step, x.size, step):
+        alike += x[i] == x[i - step]
+    return alike > 0
+
+
+@leaf
+def _add(findings: Findings, place: int, score: float, halts: bool) -> None:
     f = draft(findings, STUCK, effect.STUCK, EXACT, place, _BLUR, score)
     for other in listed(findings):  # the two ends of a short hold are two changes
         if other.found_by == STUCK and f.since <= other.place <= place - SHORTEST:
             other.until, f.since = place - 1, other.place + 1
-    f.height = height
+    f.halts = halts
     merge(findings)
 
 
@@ -57,7 +64,7 @@ def _known_score(findings: Findings, start: int) -> float:
     latest, score = -(2**62), 0.0
     for f in listed(findings):
         if f.found_by == STUCK and f.standing != DROPPED and latest < f.place <= start:
-            latest, score = f.place, f.score if f.height == _STICKS else 0.0
+            latest, score = f.place, f.score if f.halts else 0.0
     return score if latest == start or start == 0 else 0.0
 
 

@@ -9,8 +9,9 @@ import numpy as np
 
 from scan_core import effect
 from scan_core.arrays import TIE
+from scan_core.contrasts import contrast
 from scan_core.jit import Floats, Ints, kernel
-from scan_core.views.contrasts import contrast, median
+from scan_core.quantiles import median
 from scan_core.views.findings import (
     PAST,
     Findings,

@@ -6,14 +6,15 @@ import math
 
 import numpy as np
 
-from scan_core.arrays import mean, mean_gap, variance
+from scan_core.arrays import mean, mean_gap, variance, width
+from scan_core.contrasts import usual_gap
 from scan_core.effect import RHYTHM, VARIANCE
 from scan_core.jit import Floats, kernel, leaf
+from scan_core.quantiles import median
 from scan_core.robust import bulk, clip
-from scan_core.simd import LANES, lane_sum, load
-from scan_core.views.contrasts import median, usual_gap, width
+from scan_core.simd import LANES, load, magnitude, rough_root, splat, store, where_less
 
-BLOCK = 2 * LANES  # points to a row of channels
+BLOCK = 16  # points to a row of channels
 # Short filters that sum to zero: a slope, a curve, a jerk, and lopsided ones that tell rises from falls.
 _FILTERS = np.array(
     [
@@ -28,7 +29,8 @@ _FILTERS = np.array(
     ],
     np.float64,
 )
-GROUP = len(_FILTERS)  # neighbouring channels of one sort: the signs, or the sizes, at one dilation
+_TAPS = _FILTERS.T.flatten()
+GROUP = LANES  # neighbouring channels of one sort: the signs, or the sizes, at one dilation
 _DILATIONS = 4  # the taps lie 1, 2, 4 and 8 points apart
 _REACH = 2 << _DILATIONS - 1
 _DEAD = 1e-4  # of the mean move; a smaller output is a zero with rounding in it
@@ -40,34 +42,37 @@ _LOUDER = 0.5  # a change of noise shows at least this much as strongly at that 
 @kernel
 def channels(x: Floats) -> Floats:
     """For each block and filter, the mean sign of the output and the mean root of its size."""
-    blocks, filters = x.size // BLOCK, len(_FILTERS)
-    rows = np.zeros((blocks, 2 * filters * _DILATIONS))
+    blocks = x.size // BLOCK
+    rows = np.zeros((blocks, 2 * GROUP * _DILATIONS))
     unit = usual_gap(x, 1) or mean_gap(x[1:], x[:-1])
     if not unit > 1e-290:
         return rows
     origin = median(x)
-    padded, signs, sizes = np.empty(x.size + 2 * _REACH), np.empty(x.size), np.empty(x.size)
+    padded = np.empty(x.size + 2 * _REACH)
     for i in range(padded.size):
         at = abs(i - _REACH)
         padded[i] = min(max((x[min(at, 2 * x.size - 2 - at)] - origin) / unit, -_WILD), _WILD)
-    for j in range(filters * _DILATIONS):
-        step, column = 1 << j // filters, j + j // filters * filters
-        _apply(padded[_REACH - 3 * step // 2 :], _FILTERS[j % filters], step, signs, sizes)
+    for octave in range(_DILATIONS):
+        step = 1 << octave
         for block in range(blocks):
-            at = block * BLOCK
-            rows[block, column] = lane_sum(load(signs, at) + load(signs, at + LANES)) / BLOCK
-            rows[block, column + filters] = lane_sum(load(sizes, at) + load(sizes, at + LANES)) / BLOCK
+            _apply(padded[block * BLOCK + _REACH - 3 * step // 2 :], step, rows[block, 2 * GROUP * octave :])
     return rows
 
 
 @leaf
-def _apply(x: Floats, taps: Floats, step: int, signs: Floats, sizes: Floats) -> None:
-    a, b, c, d = taps[0], taps[1], taps[2], taps[3]
+def _apply(x: Floats, step: int, out: Floats) -> None:
+    """All the filters at once, one to a lane, over one block."""
+    a, b, c, d = load(_TAPS, 0), load(_TAPS, GROUP), load(_TAPS, 2 * GROUP), load(_TAPS, 3 * GROUP)
     second, third, fourth = x[step:], x[2 * step :], x[3 * step :]
-    for i in range(signs.size):
-        out = a * x[i] + b * second[i] + c * third[i] + d * fourth[i]
-        signs[i] = (1.0 if out > _DEAD else 0.0) - (1.0 if out < -_DEAD else 0.0)
-        sizes[i] = math.sqrt(np.float32(abs(out) if abs(out) > _DEAD else 0.0))
+    zero, dead, share = splat(0.0), splat(_DEAD), splat(1 / BLOCK)
+    signs = sizes = zero
+    for i in range(BLOCK):
+        output = a * splat(x[i]) + b * splat(second[i]) + c * splat(third[i]) + d * splat(fourth[i])
+        live = where_less(dead, magnitude(output), share, zero)
+        signs += where_less(zero, output, live, zero - live)
+        sizes += live * rough_root(magnitude(output))
+    store(out, 0, signs)
+    store(out, GROUP, sizes)
 
 
 @kernel

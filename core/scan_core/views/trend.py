@@ -7,9 +7,10 @@ import math
 import numpy as np
 
 from scan_core import effect
-from scan_core.arrays import TIE, mean, mean_gap, variance
+from scan_core.arrays import TIE, mean, mean_gap, variance, width
+from scan_core.contrasts import contrast, is_trifle, level, running_sums
 from scan_core.jit import Floats, kernel, leaf
-from scan_core.views.contrasts import contrast, is_trifle, level, new_sample, quantile, running_sums, width
+from scan_core.quantiles import new_sample, quantile
 from scan_core.views.findings import (
     CYCLE,
     DROPPED,
@@ -17,9 +18,11 @@ from scan_core.views.findings import (
     MOVE,
     STEP,
     TREND,
+    Cycle,
     Findings,
     Stretch,
     draft,
+    is_slow_move,
     listed,
     merge,
 )
@@ -55,18 +58,22 @@ _BLUR = 8  # a bend spans this fraction of its window each way
 @kernel
 def find(stretch: Stretch, findings: Findings) -> None:
     n, sums = stretch.values.size, running_sums(stretch.residuals)
-    scale, least = (
-        _LARGEST,
-        0
-        if stretch.cycle.daily or (stretch.cycle.punctual and stretch.cycle.period > SLOW_CYCLE)
-        else min(_TURNS * stretch.cycle.period, _LARGEST),
-    )
+    scale, least, youth = _LARGEST, _least_scale(stretch.cycle), _youth(stretch)
     while scale >= _SMALLEST:
         if least <= scale <= stretch.side and (scale < n or scale == _SMALLEST):
-            usual = _usual_bend(sums, scale // 4) if n >= _HISTORY * scale else 0.0
-            for centre in range(stretch.first, n + scale // 4, scale // 2):
-                _examine(stretch, findings, sums, centre, scale, usual)
+            known = n >= _HISTORY * scale
+            usual = _usual_bend(sums, scale // 4) if known else 0.0
+            for centre in range(max(stretch.first, stretch.news - scale), n + scale // 4, scale // 2):
+                unusual = _HISTORY_WEIGHT * _sharpest(sums, centre, scale // 4) / usual if known else np.inf
+                if unusual * youth**2 >= stretch.bar:
+                    _examine(stretch, findings, sums, centre, scale, unusual, usual)
         scale //= 2
+
+
+@leaf
+def _least_scale(cycle: Cycle) -> float:
+    steady = cycle.daily or (cycle.punctual and cycle.period > SLOW_CYCLE)
+    return 0.0 if steady else min(_TURNS * cycle.period, _LARGEST)
 
 
 @leaf
@@ -88,15 +95,9 @@ def _usual_bend(sums: Floats, scale: int) -> float:
 
 @kernel
 def _examine(
-    stretch: Stretch, findings: Findings, sums: Floats, centre: int, scale: int, usual: float
+    stretch: Stretch, findings: Findings, sums: Floats, centre: int, scale: int, unusual: float, usual: float
 ) -> None:
-    """Fit the window about `centre`, if it bends more than the series usually does."""
-    n = sums.size - 1
-    unusual = (
-        _HISTORY_WEIGHT * _sharpest(sums, centre, scale // 4) / usual if n >= _HISTORY * scale else np.inf
-    )
-    if not unusual * _youth(stretch) ** 2 >= stretch.bar:
-        return
+    """Fit the window about `centre`, which bends more than the series usually does."""
     start, stop = _window(stretch, findings, sums, centre, scale)
     block = max(2 * scale // _BLOCKS, 1)
     means = np.empty(max(stop - start, 0) // block)
@@ -148,7 +149,10 @@ def _window(stretch: Stretch, findings: Findings, sums: Floats, centre: int, sca
         if f.place > centre:
             stop = f.since if f.found_by == CYCLE else f.place
         else:
-            start = max(start, f.until if f.found_by in (TREND, CYCLE) and f.kind == effect.MEAN else f.place)
+            start = max(
+                start,
+                f.until if is_slow_move(f) or (f.found_by == CYCLE and f.kind == effect.MEAN) else f.place,
+            )
     return start, stop
 
 
