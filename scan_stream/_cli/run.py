@@ -15,10 +15,11 @@ from scan_connectors.errors import UsageError
 from scan_connectors.outputs import layout
 from scan_stream._cli import detector_flags, messages, signals, source_flags
 from scan_stream._cli.applicability import refuse_idle_flags
+from scan_stream._cli.exits import CLOSED_PIPE
 from scan_stream._cli.flags import Section, SectionedCommand, choice, duration, given_flags
 from scan_stream._cli.overlap import refuse_overlap
 from scan_stream._cli.progress import ProgressBar, summary
-from scan_stream._cli.startup import prepare_detector
+from scan_stream._cli.startup import prepare_detector, watching_compiler
 
 if TYPE_CHECKING:
     from scan_connectors.contract import Sink, Source
@@ -118,6 +119,8 @@ def command(location: str, **flags: Any) -> int:
         on_failure.pop_all()  # the run loop closes the source from here on
     stats = _run(source, sinks, settings, flags)
 
+    if signals.exit_code() == CLOSED_PIPE:
+        return CLOSED_PIPE
     if source.endless and stats is None:
         return 0
     if stats is None or (stats.stopped and not source.endless):
@@ -158,9 +161,14 @@ def _run(source: Source, sinks: list[Sink], settings: Settings, flags: dict[str,
     from scan_stream._run.loop import run
 
     keeps_work = source.endless or isinstance(source, PartitionedSource) or bool(flags["checkpoint"])
-    with closing(ProgressBar(enabled=not flags["quiet"])) as bar:
+    with closing(ProgressBar(enabled=not flags["quiet"])) as bar, watching_compiler() as compiling:
+
+        def worth_waiting() -> bool:
+            # A live source that starts quiet has progressed by the time that its first point needs a kernel.
+            return keeps_work and bar.has_progressed and not compiling()
+
         try:
-            with signals.stop_requests(lambda: keeps_work and bar.has_progressed) as stop:
+            with signals.stop_requests(worth_waiting, relaying=flags["pass_through"]) as stop:
                 return run(
                     source,
                     sinks,

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import select
 import signal
 import sys
 import threading
@@ -35,6 +36,11 @@ class _Handler:
         self.stop.set()
         _set_alarm(_GRACE_SECONDS)
 
+    def on_broken_pipe(self, number: int, frame: FrameType | None) -> None:
+        if self.received is None and _stdout_is_closed():  # and not a server's socket
+            self.received = number
+            _set_alarm(_GRACE_SECONDS)
+
     def on_alarm(self, number: int, frame: FrameType | None) -> None:
         if not self.worth_waiting():
             raise Interrupted
@@ -47,6 +53,12 @@ def _set_alarm(seconds: float) -> None:
     if sys.platform != "win32":
         signal.signal(signal.SIGALRM, _handler.on_alarm)
         signal.setitimer(signal.ITIMER_REAL, seconds, _REPEAT_SECONDS)
+
+
+def _stdout_is_closed() -> bool:
+    poll = select.poll()
+    poll.register(sys.stdout, select.POLLOUT)
+    return any(state & (select.POLLERR | select.POLLHUP) for _, state in poll.poll(0))
 
 
 def install() -> None:
@@ -69,11 +81,20 @@ def exit_code() -> int | None:
 
 
 @contextmanager
-def stop_requests(worth_waiting: Callable[[], bool]) -> Iterator[threading.Event]:
-    """Turn the first signal into a request. It is enforced unless `worth_waiting`, or by a second signal."""
+def stop_requests(worth_waiting: Callable[[], bool], *, relaying: bool = False) -> Iterator[threading.Event]:
+    """Turn the first signal into a request. It is enforced unless `worth_waiting`, or by a second signal.
+
+    While `relaying`, it is another thread that finds standard output closed. A loop that is compiling would
+    not hear of that for minutes, so it is stopped likewise.
+    """
     _handler.stop, _handler.worth_waiting = threading.Event(), worth_waiting
+    watches_pipe = relaying and sys.platform != "win32"
+    if watches_pipe:
+        signal.signal(signal.SIGPIPE, _handler.on_broken_pipe)
     try:
         yield _handler.stop
     finally:
+        if watches_pipe:
+            signal.signal(signal.SIGPIPE, signal.SIG_IGN)
         _set_alarm(0)
         _handler.stop = None

@@ -6,6 +6,8 @@ import atexit
 import gc
 import os
 import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 
 from scan_stream._cli.messages import say
 
@@ -47,6 +49,24 @@ def _announce_compiling() -> None:
 
     # Raised only when no cache holds the kernel, which includes there being no cache at all.
     event.register("numba:compile", Notice())
+
+
+@contextmanager
+def watching_compiler() -> Iterator[Callable[[], bool]]:
+    """Gives a function that says whether a kernel is being compiled just now, on any thread."""
+    from numba.core import event
+
+    class Watch(event.Listener):  # type: ignore[misc]
+        depth = 0
+
+        def on_start(self, compilation: object) -> None:
+            self.depth += 1
+
+        def on_end(self, compilation: object) -> None:
+            self.depth -= 1
+
+    with event.install_listener("numba:compile", Watch()) as watch:
+        yield lambda: watch.depth > 0
 
 
 def prepare_detector(*, quiet: bool = False) -> None:

@@ -19,6 +19,7 @@ from scan_connectors.files.dataset import read_rows
 from scan_connectors.files.listing import PARQUET_START, File
 from scan_connectors.files.order import OrderCheck
 from scan_connectors.files.raw import Raw, chunks, reading
+from scan_connectors.files.relay import Relay
 from scan_connectors.files.replay import FileSource, refuse_foreign_flags
 from scan_connectors.files.rows import Parser
 from scan_connectors.files.text import Text
@@ -46,9 +47,25 @@ class PipeSource(Source):
         self._where = "stdin" if path is None else str(path)
         self._options = options
         self._text = Text(self._where, options.encoding, options.format, set())
-        self._arrivals: Arrivals | None = None
+        self._arrivals: Arrivals | Relay | None = None
 
     def read(self, position: Position | None) -> Iterator[Batch]:
+        return self._relay() if self._options.pass_through else self._read()
+
+    def _relay(self) -> Iterator[Batch]:
+        refuse_foreign_flags("line-protocol", self._options)
+        yield from self._watch_order(self._read_lines(self._relayed()))
+
+    def _relayed(self) -> Iterator[bytes]:
+        """A generator, so that nothing is copied until the parser has accepted the flags."""
+        self._arrivals, empty = Relay(self._blocks(self._chunks())), True
+        for block in self._arrivals:
+            empty = empty and not block
+            yield block
+        if empty:
+            log.warning("%s is empty.", self._where)
+
+    def _read(self) -> Iterator[Batch]:
         self._arrivals = Arrivals(self._chunks())
         bursts = iter(self._arrivals)
         while (first := next(bursts, None)) == b"":
@@ -104,9 +121,6 @@ class PipeSource(Source):
 
         reader, line = LineReader(self._options), 0
         for block in blocks:
-            if block and self._options.pass_through:
-                sys.stdout.buffer.write(block if block.endswith(b"\n") else block + b"\n")
-                sys.stdout.buffer.flush()
             yield reader.read(block, self._where, line) if block else Batch.empty()
             line += block.count(b"\n")
         if not self._options.pass_through:

@@ -31,8 +31,8 @@ def open_file_sink(location: str, options: Options) -> Sink:
         raise UsageError("Parquet cannot be written to a pipe or a terminal. Give --to a file name.")
     path = None if layout.is_stdout(location) else Path(location)
     if format == "table":
-        return TableSink(path, show_routine=options.routine == "report")
-    return StreamSink(path, format)
+        return TableSink(path, show_routine=options.routine == "report", shared=options.pass_through)
+    return StreamSink(path, format, shared=options.pass_through)
 
 
 class FileSink(Sink):

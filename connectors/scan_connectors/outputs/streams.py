@@ -12,6 +12,7 @@ from pathlib import Path
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from scan_connectors import standard_output
 from scan_connectors.contract import Position, Sink
 from scan_connectors.outputs.disk_errors import reporting_disk_errors
 from scan_connectors.outputs.routine import RoutineFilter
@@ -23,10 +24,13 @@ _PAGE_SECONDS = 3.0
 
 
 class StreamSink(Sink):
-    """Writes whole lines and flushes them at once. `path` is None for standard output."""
+    """Writes whole lines and flushes them at once. `path` is None for standard output.
 
-    def __init__(self, path: Path | None, format: str) -> None:
-        self._path, self._format = path, format
+    `shared` says that another thread writes to standard output too.
+    """
+
+    def __init__(self, path: Path | None, format: str, *, shared: bool = False) -> None:
+        self._path, self._format, self._shared = path, format, shared
         self._name = str(path or "standard output")
         self._file: io.BufferedWriter | None = None
         self._started = False
@@ -53,14 +57,13 @@ class StreamSink(Sink):
         if not lines:
             return
         with reporting_disk_errors(self._name):
-            if self._file is None and sys.stdout.isatty():
-                # As text, which lets a progress bar on the same terminal step aside.
-                sys.stdout.write(printable_lines(lines.decode()))
-                sys.stdout.flush()
+            if self._file:
+                self._file.write(lines)
+                self._file.flush()
+            elif self._shared:
+                standard_output.in_turn(lambda: _print(lines))
             else:
-                file = self._file or sys.stdout.buffer
-                file.write(lines)
-                file.flush()
+                _print(lines)
 
     def commit(self) -> Position | None:
         return None
@@ -77,13 +80,22 @@ class StreamSink(Sink):
                 self._file.close()
 
 
+def _print(lines: bytes) -> None:
+    if sys.stdout.isatty():
+        # As text, which lets a progress bar on the same terminal step aside.
+        sys.stdout.write(printable_lines(lines.decode()))
+        sys.stdout.flush()
+    else:
+        standard_output.write_all(lines)
+
+
 class TableSink(StreamSink):
     """Holds the rows of a source that ends for a moment, to show them aligned and grouped by series."""
 
-    def __init__(self, path: Path | None, *, show_routine: bool) -> None:
+    def __init__(self, path: Path | None, *, show_routine: bool, shared: bool = False) -> None:
         from scan_connectors.outputs.table import Table
 
-        super().__init__(path, "table")
+        super().__init__(path, "table", shared=shared)
         self._table = Table()
         self._filter = None if show_routine else RoutineFilter()
         self._events: list[pa.RecordBatch] = []
