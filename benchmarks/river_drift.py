@@ -116,7 +116,7 @@ def main() -> None:
     )
     print_table(
         f"Points per second of CPU time, one `update` per point (median of {repeats}).",
-        ["input", "SCAN", "ADWIN", "KSWIN", "SCAN / ADWIN (target 0.1)", "SCAN / KSWIN (target 100)"],
+        ["input", "SCAN", "ADWIN", "KSWIN", "SCAN / ADWIN (target 0.3)", "SCAN / KSWIN (target 100)"],
         speed_rows(points, repeats),
     )
     print_table(

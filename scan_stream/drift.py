@@ -13,6 +13,7 @@ from river import base
 from scan_stream._engine.detector import StreamDetector
 from scan_stream._engine.events import Event
 from scan_stream._engine.inputs import as_number
+from scan_stream._engine.stages import NO_TIMES
 from scan_stream._errors import StateError
 from scan_stream._settings import _LARGEST_WINDOW, Settings
 
@@ -98,6 +99,9 @@ class SCAN(base.DriftAndWarningDetector):
     def _reset(self) -> None:
         super()._reset()
         self._engine: StreamDetector | None = None  # trees clone a detector per node: allocate on first use
+        # Nothing can happen before the next window close, so points wait here, which spares each a call.
+        self._points: list[float] = []
+        self._due = 0  # an update has more to do once there are this many
         self._last_change: Event | None = None
         self._queued: tuple[Event, ...] = ()  # changes that wait for an update of their own
         self._unsettled: tuple[str, ...] = ()  # ids of the alerts that `wait_for_final` holds back
@@ -128,19 +132,37 @@ class SCAN(base.DriftAndWarningDetector):
             `x` is anything else. The detector is left as it was.
 
         """
-        if type(x) is not float:
+        if type(x) is not float and type(x) is not bool:
             # Models pass 0, 1 and numpy floats, for which as_number would add half to an update's cost.
             plain = isinstance(x, float) or (type(x) in _FLAGS and x in (0, 1))
             x = float(x) if plain else as_number(x)  # type: ignore[arg-type]
-        if self._engine is None:
-            self._engine = StreamDetector(self._settings())
-        for event in self._engine.update(x):
-            self._take(event)
+        self._points.append(x)
+        if len(self._points) >= self._due:
+            self._step()
+
+    def _step(self) -> None:
+        """An update that closes a window, or is the first, or follows a drift."""
+        engine = self._engine or self._start()
+        if len(self._points) >= engine._wait:
+            self._hand_over(engine)
         if self._queued:
-            self._drift_detected = True
+            self._drift_detected, self._due = True, 0  # the next update must lower the flag
             self._last_change, self._queued = self._queued[0], self._queued[1:]
         else:
-            self._drift_detected = False
+            self._drift_detected, self._due = False, engine._wait
+
+    def _start(self) -> StreamDetector:
+        try:
+            self._engine = StreamDetector(self._settings())
+        except ValueError:  # a bad parameter was assigned since construction
+            self._points.clear()
+            raise
+        return self._engine
+
+    def _hand_over(self, engine: StreamDetector) -> None:
+        points, self._points, self._due = self._points, [], 0
+        for event in engine._feed(np.fromiter(points, float, len(points)), NO_TIMES):
+            self._take(event)
 
     def _take(self, event: Event) -> None:
         if self.wait_for_final:
@@ -162,8 +184,10 @@ class SCAN(base.DriftAndWarningDetector):
 
     def __getstate__(self) -> dict[str, Any]:
         """Plain values only, so that a stored pickle depends on no internal class."""
+        if self._engine and self._points:
+            self._hand_over(self._engine)
         attributes = vars(self).copy()  # the parameters, and whatever a subclass adds
-        del attributes["_warning_detected"]
+        del attributes["_warning_detected"], attributes["_points"], attributes["_due"]
         engine, last = attributes.pop("_engine"), attributes.pop("_last_change")
         return {
             "version": _STATE_VERSION,
@@ -184,6 +208,7 @@ class SCAN(base.DriftAndWarningDetector):
                 )
             vars(self).update(state["attributes"])
             self._warning_detected, self._drift_detected = False, state["drift_detected"]
+            self._points, self._due = [], 0
             self._engine = None if state["engine"] is None else _reopen(state["engine"], state["version"])
             self._last_change = state["last_change"] and Event(**state["last_change"])
             self._queued = tuple(Event(**fields) for fields in state["queued"])

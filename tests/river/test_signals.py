@@ -128,6 +128,18 @@ def test_drifts_are_the_engines_provisional_events(options):
     assert [(at, change.id) for at, change in drifts(SCAN(**options), values)] == expected
 
 
+@pytest.mark.parametrize("windows", [Settings().windows, (7, 11, 40)], ids=["default", "odd"])
+def test_warnings_are_those_of_an_engine_fed_point_by_point(windows):
+    detector, engine = SCAN(windows=windows), StreamDetector(dataclasses.replace(LEVEL, windows=windows))
+    warned = 0
+    for value in steps(0, 1, 0, 2, 0.5, 8, 7, length=500):
+        detector.update(value)
+        engine.update(value)
+        assert detector.warning_detected == (engine._suspicious and not detector.drift_detected)
+        warned += detector.warning_detected
+    assert warned
+
+
 def test_windows_may_be_longer_than_the_default_horizon():
     assert places(steps(0, length=10), windows=[Settings().horizon]) == []
 
@@ -160,6 +172,7 @@ class Script:
     """Stands in for the engine, to give sequences of events that data gives only by chance."""
 
     _suspicious = False
+    _wait = 1
 
     def __init__(self, *updates):
         [event] = StreamDetector(LEVEL).update(steps(0, 8, length=200))
@@ -168,7 +181,7 @@ class Script:
             for events in updates
         ]
 
-    def update(self, _value):
+    def _feed(self, _values, _times):
         return self.updates.pop(0)
 
 
