@@ -1,4 +1,4 @@
-"""Kafka to Kafka on 1,000 series, against a loop that only consumes and parses. Target: 70% of its rate.
+"""Kafka to Kafka on 1,000 series, against a loop that only consumes and parses. Target: 75% of its rate.
 
 Uses the broker that SCAN_STREAM_TEST_KAFKA names, or else starts noida-db.
 """
@@ -137,7 +137,7 @@ def main() -> None:
         [
             ["bare kafka-python loop", *(f"{rate:,.0f}" for rate in bare)],
             ["scan-stream, exactly once", *(f"{rate:,.0f}" for rate in ours)],
-            ["ratio (target 70%)", *(f"{ratio:.0%}" for ratio in ours / bare)],
+            ["ratio (target 75%)", *(f"{ratio:.0%}" for ratio in ours / bare)],
         ],
     )
     shown = [

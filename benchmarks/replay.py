@@ -98,11 +98,11 @@ def main() -> None:
         ("... as a ratio", f"{long.peak_bytes / short.peak_bytes:.2f}", "at most 1.2"),
         ("points per second after start-up, one series", f"{rate(long):,.0f}", ""),
         (f"points per second after start-up, {series:,} interleaved series", f"{rate(many):,.0f}", ""),
-        ("... as a ratio", f"{rate(many) / rate(long):.2f}", "at least 0.5"),
+        ("... as a ratio", f"{rate(many) / rate(long):.2f}", "at least 0.7"),
         (
             f"added peak memory per series of {FULL_BUFFERS:,} points",
             f"{per_series:.0f} KB",
-            "at most 100 KB",
+            "at most 150 KB",
         ),
     ]
     print_table("Parquet to Parquet through the command", ("measure", "result", "target"), table)
