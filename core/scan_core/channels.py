@@ -40,12 +40,13 @@ def best_split(rows: Floats, least: int) -> tuple[int, float]:
 
 
 @kernel
-def shift_score(rows: Floats, split: int, group: int) -> tuple[float, Floats]:
+def shift_score(rows: Floats, split: int, group: int, pooled: bool) -> tuple[float, Floats]:
     """A z-score for the shift at `split`, and the weight of each channel in it.
 
     The mean squared z over the channels is about chi-squared, with as many degrees of freedom as there are
     channels that vary independently. Wilson and Hilferty's cube root turns that into a z-score. Each `group`
     of neighbouring channels is also scored alone, so that a change in a few is not lost among the rest.
+    A side of very few rows cannot show its own noise, which must then be `pooled`.
     """
     channels = rows.shape[1]
     left, right = min(_WAVES, split // 2), min(_WAVES, (len(rows) - split) // 2)
@@ -53,6 +54,9 @@ def shift_score(rows: Floats, split: int, group: int) -> tuple[float, Floats]:
     noise, shift = np.zeros((waves, channels)), np.zeros(channels)
     _side(rows[:split], -1.0, shift, noise[:left])
     _side(rows[split:], 1.0, shift, noise[left:])
+    if pooled:
+        _pool(noise[:left], split, len(rows) - split, waves)
+        _pool(noise[left:], len(rows) - split, split, waves)
     squares = np.empty(channels)
     for c in range(channels):
         spread = _QUIET
@@ -67,6 +71,15 @@ def shift_score(rows: Floats, split: int, group: int) -> tuple[float, Floats]:
     for first in range(0, channels, group):
         score = max(score, _z_score(squares, noise, first, first + group))
     return score, shift
+
+
+@leaf
+def _pool(noise: Floats, rows: int, other_rows: int, waves: int) -> None:
+    """Rescale one side's share of all the `waves`, as if both sides had the same noise."""
+    scale = math.sqrt(len(noise) / waves * (1 + rows / other_rows))
+    for j in range(len(noise)):
+        for c in range(noise.shape[1]):
+            noise[j, c] *= scale
 
 
 @leaf

@@ -8,17 +8,18 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-from scan_core.arrays import mean, variance
+from scan_core.arrays import copy, mean, variance
 from scan_core.dependence import contrast_score
 from scan_core.history import learn
 from scan_core.jit import Floats, kernel
-from scan_core.level import lasting_step
+from scan_core.level import history_weight, largest_contrast, lasting_step
 from scan_core.robust import clip_sides
 from scan_core.shape import reshaped
 
 FIRM = 3  # window sizes make a firm vote
 _HANDICAP = 1.5  # for each size fewer, a candidate's score is divided by this
 _SCREEN = 0.5  # the history is studied only for a candidate that a quick look puts at this share of the bar
+_RECALLED = 0.8  # and that the history, as last studied, puts at this share
 _SLOPES = 0.8713  # sides whose slopes make this share of their gap are one slope; odd, lest counts tie
 _SHAPE_WEIGHT = 0.75  # the witness is fitted to the sides that it then compares
 _SHAPE_REGIMES = 8  # a shape takes this many of the shortest regimes to show
@@ -37,10 +38,13 @@ class Candidate(NamedTuple):
 
 
 @kernel
-def assess(x: Floats, c: Candidate, bar: float) -> tuple[float, int]:
-    """The candidate's score and its best place. A score below `bar` may be cut short, and too low."""
+def assess(x: Floats, c: Candidate, bar: float, memory: Floats) -> tuple[float, int]:
+    """The candidate's score and its best place. A score below `bar` may be cut short, and too low.
+
+    `memory` is what the history showed for a recent candidate that failed, or zeros. It is updated.
+    """
     handicap = _HANDICAP**c.shortfall
-    score, place = _level(x, c, bar * handicap)
+    score, place = _level(x, c, bar * handicap, memory)
     if score < bar * handicap or bar == 0:
         score, place = _shape(x, c, bar * handicap, score, place)
     return score / handicap, place
@@ -64,16 +68,21 @@ def _shape(x: Floats, c: Candidate, bar: float, score: float, place: int) -> tup
 
 
 @kernel
-def _level(x: Floats, c: Candidate, bar: float) -> tuple[float, int]:
+def _level(x: Floats, c: Candidate, bar: float, memory: Floats) -> tuple[float, int]:
     k = c.split - c.start
     sides = clip_sides(x[c.start : c.stop], k)
     if bar > 0 and not _may_be_step(sides, k, _SCREEN * bar):
+        return 0.0, c.split
+    if memory[0] > 0 and memory[0] * largest_contrast(sides, k, memory[1:], c.least) < _RECALLED * bar:
         return 0.0, c.split
     unit = math.sqrt(variance(sides, mean(sides)))
     if not unit > 1e-140:
         return 0.0, c.split
     history = learn(x, c.split, unit, c.side)
-    return lasting_step(x, sides, c.start, c.split, history, unit, c.side, c.least)
+    score, place = lasting_step(x, sides, c.start, c.split, history, unit, c.side, c.least)
+    memory[0] = history_weight(history, x.size) if score < bar else 0.0
+    copy(history.deviations, memory[1:])
+    return score, place
 
 
 @kernel

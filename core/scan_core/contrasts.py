@@ -81,11 +81,3 @@ def usual_gap(x: Floats, lag: int) -> float:
                     max(limit, min(second, gap)),
                 )
     return total / max(count, 1)
-
-
-@leaf
-def loudness_at(x: Floats, split: int, reach: int, chance: float) -> float:
-    """1, or more where the noise on either side of `split` is over `chance` times that of the whole."""
-    before, after = x[max(split - reach, 0) : split], x[split : split + reach]
-    whole, loudest = usual_gap(x, 1), max(usual_gap(before, 1), usual_gap(after, 1))
-    return max(loudest / whole / chance, 1.0) if whole > 0 else 1.0

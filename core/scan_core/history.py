@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from scan_core.arrays import TIE, copy, insert
-from scan_core.contrasts import contrast, level, loudness_at, sums_about
+from scan_core.contrasts import contrast, level, sums_about
 from scan_core.dependence import AIC, whitener
 from scan_core.jit import Floats, Ints, kernel, leaf
 from scan_core.robust import bulk, clip
@@ -21,18 +21,19 @@ from scan_core.simd import LANES
 from scan_core.sorting import sort
 
 _STEP_SCALES = (8, 16, 32)  # longer means would find wander
-_STEP_BAR = 2.15  # usual contrasts; low on purpose, since a step left in hides others
+# Usual contrasts, over the log of the points that are searched: 2.3 in a full history. It is low on purpose,
+# since a step left in hides others.
+_STEP_BAR = 0.268
 _PLAIN = 3.0  # times that bar; so high a step needs no test against wander
-_STEP_COST = 9.0  # any other must add this to twice the log likelihood, about as the BIC asks,
+_STEP_COST = 8.0  # any other must add this to twice the log likelihood, about as the BIC asks,
 _PLACE_COST = 5.5  # and this much more than it would at some even spacing
 _SURE_MARGIN = 3.0  # a step that adds this much beyond those counts in full
 _WANDER_LAGS = 30  # of the autoregression that may explain the steps away
+_TAPER = 32  # points at each end; the fit takes the series to start from zero, a jump that cuts would cure
 _LASTING = 0.707  # at twice the scale a step keeps its size and an outlier halves; this lies between
 _FLANK = 4  # scales over which the slope on either side of a step is measured
 _UPHILL = 0.1503  # a step that the slope on both sides makes this share of is a stair on that slope
 _WILD = 3.0  # widths of the bulk; a reading further out would swamp the likelihood
-_NEARBY = 128  # points on either side of the candidate that show how loud it is there
-_LOUD = 1.6  # times the usual noise; up to this is the chance variation of so small a sample
 _SAMPLES = 512  # contrasts per scale
 _FLOOR = 1e-4  # of the candidate's size; no deviation counts as smaller
 _FLICKER = 2.6  # turns the size of the moves that are taken back into a deviation; see _sample
@@ -49,7 +50,6 @@ class History(NamedTuple):
     cuts: Ints  # the ends of the series, and between them its steps and the candidate
     steps: float  # how many steps there are, with doubtful ones counted in part
     unrest: float  # 1, or more for a series that both wanders and jumps, as prices do
-    loudness: float  # 1, or more where the noise near the candidate exceeds the usual
     slope: float  # between the cuts, per point
 
 
@@ -67,18 +67,17 @@ def learn(x: Floats, split: int, unit: float, longest: int) -> History:
     cuts = np.empty(x.size // 8 + 3, np.int64)
     cuts[0], cuts[1] = 0, x.size
     unrest = _unrest(series, cuts[:2])
-    loudness = loudness_at(x, split, _NEARBY, _LOUD)
-    count, steps = _find_steps(series, cuts, _STEP_BAR * unrest**2 * loudness)
+    count, steps = _find_steps(series, cuts, _STEP_BAR * unrest**2 * math.log(x.size))
     count = insert(cuts, count, split)  # a slight change must not be measured against itself
     deviations, slope = _deviations(series, cuts[:count], longest), _slope(series.sums, cuts[:count])
-    return History(deviations, cuts[:count], steps, unrest, loudness, slope)
+    return History(deviations, cuts[:count], steps, unrest, slope)
 
 
 @leaf
-def usual(history: History, scale: float) -> float:
+def usual(deviations: Floats, scale: float) -> float:
     """The standard deviation of a contrast between two means of `scale` points each."""
     octave = math.log2(max(scale, 2.0))
-    low, high = history.deviations[int(octave)], history.deviations[int(octave) + 1]
+    low, high = deviations[int(octave)], deviations[int(octave) + 1]
     return float(low + (octave - int(octave)) * (high - low))
 
 
@@ -205,6 +204,10 @@ def _cost(series: _Series, cuts: Ints) -> float:
             regime[i] = after[i] - before[i] - centre
     low, high = bulk(noise)
     clip(noise, low, high, _WILD * max(high - low, series.unit), noise)
+    ends = min(_TAPER, noise.size // 8)
+    for i in range(ends):
+        noise[i] *= i / ends
+        noise[-1 - i] *= i / ends
     return noise.size * math.log(whitener(noise, _WANDER_LAGS, AIC)[1] + (_FLOOR * series.unit) ** 2)
 
 

@@ -14,10 +14,10 @@ from scan_core.history import History, usual
 from scan_core.jit import Floats, Ints, kernel, leaf
 from scan_core.robust import bulk, clip
 
-_MODEL_WEIGHT, _HISTORY_WEIGHT = 0.9, 1.1  # both scores must pass; the model's is tried at more places
+_MODEL_WEIGHT, _HISTORY_WEIGHT = 0.84, 1.1  # both scores must pass; the model's is tried at more places
 # A step is likelier where the history has many, so its weight rises from the first of these to the second.
-_CALM, _BUSY = 0.76, 1.38
-_BUSY_GAP = 140.0  # points from step to step
+_CALM, _BUSY = 0.76, 1.6
+_BUSY_GAP = 100.0  # points from step to step
 _MODEL_FLOOR = 0.6  # of the model's deviation, in case the history's sample fell low
 _SLACK = 8  # how far from the voted place the model's score may be read
 
@@ -42,10 +42,31 @@ def lasting_step(
     modelled = 0.0
     for at in range(max(k - _SLACK, 0), min(k + _SLACK + 1, ratios.size)):
         modelled = max(modelled, math.sqrt(ratios[at]))
-    unusual = _against_history(sides, k, history, noise, excess, least) / (history.unrest * history.loudness)
-    busy = min(_BUSY_GAP * history.steps / x.size, 1.0)
+    unusual = _against_history(sides, k, history, noise, excess, least) / history.unrest
     score = min(_MODEL_WEIGHT * modelled, _HISTORY_WEIGHT * unusual)
-    return (_CALM + (_BUSY - _CALM) * busy) * score, start + _likeliest(ratios)
+    return _prior(history, x.size) * score, start + _likeliest(ratios)
+
+
+@leaf
+def _prior(history: History, size: int) -> float:
+    return _CALM + (_BUSY - _CALM) * min(_BUSY_GAP * history.steps / size, 1.0)
+
+
+@leaf
+def history_weight(history: History, size: int) -> float:
+    """What turns `largest_contrast` into the most that a step can score."""
+    return _prior(history, size) * _HISTORY_WEIGHT / history.unrest
+
+
+@leaf
+def largest_contrast(sides: Floats, k: int, deviations: Floats, least: int) -> float:
+    """Over the usual one, at any scale."""
+    best, scale = 0.0, least
+    while scale < 2 * max(k, sides.size - k):
+        left, right = min(scale, k), min(scale, sides.size - k)
+        contrast = abs(mean(sides[k : k + right]) - mean(sides[k - left : k]))
+        best, scale = max(best, contrast / usual(deviations, 2 / (1 / left + 1 / right))), 2 * scale
+    return best
 
 
 @kernel
@@ -151,7 +172,7 @@ def _against_history(
         left, right = min(scale, k), min(scale, sides.size - k)
         contrast = direction * (mean(sides[k : k + right]) - mean(sides[k - left : k]))
         contrast -= max(direction * history.slope, 0.0) * (left + right) / 2
-        measured = usual(history, 2 / (1 / left + 1 / right))
+        measured = usual(history.deviations, 2 / (1 / left + 1 / right))
         modelled = noise.variance * excess * (variance_of_mean(tau, left) + variance_of_mean(tau, right))
         if beats_line(sides[k - left : k + right], left):
             best = max(best, contrast / max(measured, _MODEL_FLOOR * math.sqrt(modelled)))

@@ -35,7 +35,7 @@ def hold(state: State, change: Records) -> None:
     head = state.head[0]
     state.alerts[head.alerts] = change[0]
     head.alerts += 1
-    head.doubt_until = 0
+    head.doubt_until, head.calm_noise = 0, 0.0
 
 
 @kernel

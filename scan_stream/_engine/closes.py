@@ -9,10 +9,12 @@ from scan_core.jit import Ints, Records, borrowed, kernel, leaf
 from scan_core.pairs import ACCEPTED
 from scan_core.swal import locate
 from scan_core.vote import SIZES
+from scan_stream._engine import early
 from scan_stream._engine.hints import worth_a_look
 from scan_stream._engine.intake import Outcomes, Points, pairs_by
 from scan_stream._engine.plan import Plan, level_alone
 from scan_stream._engine.state import NO_TIME, RECORD, State, index_at, time_at, unroll, view
+from scan_stream._engine.sweep import sweep
 from scan_stream._engine.verdicts import revote
 
 # What `--emit windows` reports of a pair. `index` and `time` are of the stride window's first point.
@@ -43,9 +45,11 @@ def decide(
         due[j], cursor[j] = (done + 2) * size, at
         at += pairs_by(outcomes.stop, size) - done
     frontier, reported = _frontier(windows, due, state.runs), 0
-    while _earliest(due) <= outcomes.stop:
+    while True:
         close = _earliest(due)
-        push(state, points, close)
+        _walk_to(plan, state, points, min(close, outcomes.stop), events)
+        if close > outcomes.stop:
+            break
         count = 0
         for j, size in enumerate(windows):
             if due[j] != close:
@@ -68,11 +72,20 @@ def decide(
         waiting = head.votes + head.alerts > 0 or not level_alone(plan)
         if count > 0 or look or ((frontier > before or close % plan.recheck == 0) and waiting):
             revote(plan, windows, state, fresh[:count], frontier, look, events)
-    push(state, points, outcomes.stop)
     if ending and head.taken:
         _close_runs(windows, state)
         revote(plan, windows, state, fresh[:0], _END_OF_STREAM, False, events)
     return _gather(events)
+
+
+@kernel
+def _walk_to(plan: Plan, state: State, points: Points, stop: int, events: list[Records]) -> None:
+    """Push the points up to `stop`, and let the sentry look on the way."""
+    while early.next_look(state) <= stop:
+        push(state, points, early.next_look(state))
+        if early.raise_alert(plan, state):
+            sweep(plan, state, state.alerts[:0], 0, state.head[0].alerts - 1, events)
+    push(state, points, stop)
 
 
 @leaf

@@ -8,7 +8,7 @@ from scan_core.check import Candidate, assess
 from scan_core.contrasts import is_trifle
 from scan_core.effect import MEAN
 from scan_core.jit import Ints, Records, kernel, leaf
-from scan_core.views.findings import LEVEL, RHYTHM, STEP, STUCK, TREND, is_slow_move
+from scan_core.views.findings import LEVEL, STEP, TREND, is_slow_move
 from scan_core.vote import PLACE, SUPPORT, WIDEST
 from scan_stream._engine.alerts import EARLY_MARGIN
 from scan_stream._engine.describe import apply_filters, new_record
@@ -17,6 +17,7 @@ from scan_stream._engine.state import RECORD, State, unroll
 
 # If the means make this share of W1, all values moved one way, as when rare errors grow common.
 _ALL_ONE_WAY = 0.95
+_FRESH = 8  # the check forgets a history once the series has moved on by this fraction of it
 _FAINT = 2.0  # standard deviations
 
 
@@ -36,7 +37,9 @@ def judge(plan: Plan, windows: Ints, state: State, clusters: Ints, last: int, fi
     window = windows[clusters[0, WIDEST]]
     candidate = Candidate(start - base, voted - base, stop - base, window, shortfall, plan.side, plan.least)
     bar = plan.min_score * (1.0 if final else EARLY_MARGIN) if plan.check else 0.0
-    score, split = assess(x, candidate, bar)
+    if head.taken >= head.forget_at or base > max(end - plan.context, 0):
+        state.memory[0], head.forget_at = 0.0, head.taken + min(x.size // _FRESH, plan.side // 2)
+    score, split = assess(x, candidate, bar, state.memory)
     place = base + split if plan.check else voted
     if score < bar or place - start < least:
         if not final and support > 1 and score > 0:
@@ -61,22 +64,22 @@ def judge(plan: Plan, windows: Ints, state: State, clusters: Ints, last: int, fi
 
 @leaf
 def _history(state: State, voted: int, start: int, stop: int) -> tuple[int, int]:
-    """What is usual is learnt only from the candidate's own side of a new texture or slope."""
+    """What is usual is learnt only from the candidate's own side of a change of slope."""
     head = state.head[0]
     for change in state.past[: head.past]:
-        if _alters_noise(change) and change.place < voted - change.lag:
+        if _is_bend(change) and change.place < voted - change.lag:
             start = max(start, change.place)
     for alert in state.alerts[: head.alerts]:
-        if _alters_noise(alert) and alert.origin < voted - alert.lag:
+        if _is_bend(alert) and alert.origin < voted - alert.lag:
             start = max(start, alert.origin)
-        elif _alters_noise(alert) and alert.origin > voted + alert.lead:
+        elif _is_bend(alert) and alert.origin > voted + alert.lead:
             stop = min(stop, alert.origin)
     return start, stop
 
 
 @leaf
-def _alters_noise(change: Records) -> bool:
-    return change.found_by in (RHYTHM, STUCK) or (change.found_by == TREND and not is_slow_move(change))
+def _is_bend(change: Records) -> bool:
+    return bool(change.found_by == TREND and not is_slow_move(change))
 
 
 @leaf

@@ -9,11 +9,12 @@ from typing import TypeVar
 
 import numpy as np
 
-from scan_core.jit import Floats, Ints, Records, kernel
+from scan_core.jit import Floats, Ints, Records, borrowed, kernel
 from scan_stream._engine.closes import PAIR, decide
+from scan_stream._engine.early import next_look
 from scan_stream._engine.intake import Outcomes, Points, pairs_by, scan, take
 from scan_stream._engine.plan import Plan
-from scan_stream._engine.state import head_of
+from scan_stream._engine.state import head_of, view
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -34,10 +35,10 @@ def advance(
     stop = points.start + points.indexes.size
     outcomes = scan(plan, windows, points, points.start, stop)
     pairs = np.empty(outcomes.splits.size if with_pairs else 0, PAIR)
-    wait = 2 * windows[0]
+    events = decide(plan, windows, row, points, outcomes, pairs, False)
+    wait = min(2 * windows[0], next_look(view(plan, borrowed(row))) - stop)
     for size in windows:
         wait = min(wait, (pairs_by(stop, size) + 2) * size - stop)
-    events = decide(plan, windows, row, points, outcomes, pairs, False)
     return events.view(np.int64), pairs.view(np.int64), wait
 
 

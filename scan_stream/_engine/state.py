@@ -37,6 +37,10 @@ HEAD = np.dtype(
         ("logged", "i8"),  # points in the cycle's logs so far
         ("timed", "i8"),  # whether any point had a time
         ("punctual", "i8"),  # whether the cycle keeps to a clock
+        ("forget_at", "i8"),  # the place at which the check's memory is too old
+        ("calm_level", "f8"),  # for the sentry, which is posted only if
+        ("calm_noise", "f8"),  # this is not 0
+        ("calm_inflation", "f8"),
         ("position", "f8"),  # of the latest point, on the cycle's clock; and on that clock,
         ("spacing", "f8"),  # the usual gap between points
         ("period", "f8"),  # and the period, or 0
@@ -60,6 +64,7 @@ LOG = np.dtype(
     + [(name, "f8") for name in ("total", "origin", "width", "shift")]
 )
 _HEAD_WORDS, _RECORD_WORDS, _PAST_WORDS = HEAD.itemsize // 8, RECORD.itemsize // 8, PAST.itemsize // 8
+MEMORY_WORDS = 32  # a weight, and a deviation for each octave of the longest side that is allowed
 _LOGS_WORDS = len(LOG_BINS) * LOG.itemsize // 8
 _TAKEN, _DOUBT_UNTIL = (list(HEAD.names or ()).index(name) for name in ("taken", "doubt_until"))
 
@@ -68,6 +73,7 @@ class State(NamedTuple):
     head: Records  # of one HEAD
     logs: Records  # of a LOG for each of LOG_BINS
     runs: Ints  # per window size, how many pairs in a row have rejected and wait to be merged
+    memory: Floats  # what the check last learnt of the history
     votes: Ints  # those still open, sorted
     alerts: Records  # provisional changes, in the order they were raised
     past: Records  # the latest final changes, in order
@@ -82,7 +88,13 @@ class State(NamedTuple):
 
 
 def row_words(plan: Plan) -> int:
-    lists = plan.sizes + plan.most_votes + plan.most_alerts * _RECORD_WORDS + plan.most_past * _PAST_WORDS
+    lists = (
+        plan.sizes
+        + MEMORY_WORDS
+        + plan.most_votes
+        + plan.most_alerts * _RECORD_WORDS
+        + plan.most_past * _PAST_WORDS
+    )
     cycle = (plan.most_values + 1) // 2 + sum(LOG_BINS) // 2 if plan.period else 0
     return _HEAD_WORDS + _LOGS_WORDS + lists + plan.most_values + 2 * plan.delay + cycle
 
@@ -90,7 +102,8 @@ def row_words(plan: Plan) -> int:
 @kernel
 def view(plan: Plan, row: Ints) -> State:
     runs = _HEAD_WORDS + _LOGS_WORDS
-    votes = runs + plan.sizes
+    memory = runs + plan.sizes
+    votes = memory + MEMORY_WORDS
     alerts = votes + plan.most_votes
     past = alerts + plan.most_alerts * _RECORD_WORDS
     values = past + plan.most_past * _PAST_WORDS
@@ -101,7 +114,8 @@ def view(plan: Plan, row: Ints) -> State:
     return State(
         row[:_HEAD_WORDS].view(HEAD),
         row[_HEAD_WORDS:runs].view(LOG),
-        row[runs:votes],
+        row[runs:memory],
+        row[memory:votes].view(np.float64),
         row[votes:alerts],
         row[alerts:past].view(RECORD),
         row[past:values].view(PAST),
@@ -129,7 +143,7 @@ def in_doubt(row: Ints) -> bool:
 
 def clear(plan: Plan, row: Ints) -> None:
     """Make a used row fresh. Its lists and rings are read only as far as the head counts."""
-    row[: _HEAD_WORDS + _LOGS_WORDS + plan.sizes] = 0
+    row[: _HEAD_WORDS + _LOGS_WORDS + plan.sizes + MEMORY_WORDS] = 0
 
 
 @leaf

@@ -14,7 +14,7 @@ from scan_stream._engine import stored_v1
 from scan_stream._engine.clock import Clock
 from scan_stream._engine.plan import LOG_BINS, Plan, make_plan
 from scan_stream._engine.sections import split_sections
-from scan_stream._engine.state import HEAD, LOG, PAST, RECORD, State, python_view
+from scan_stream._engine.state import HEAD, LOG, MEMORY_WORDS, PAST, RECORD, State, python_view
 from scan_stream._errors import StateError
 from scan_stream._settings import Settings, differences, from_dict, to_dict
 
@@ -30,7 +30,7 @@ _DTYPES: dict[str, np.dtype[Any]] = {
     **dict.fromkeys(("votes", "runs", "skipped", "times"), np.dtype("<i8")),
     **dict.fromkeys(("gaps", *_LOGS), np.dtype("<f4")),
     **dict.fromkeys(("alerts", "finals"), RECORD.newbyteorder("<")),
-    "values": np.dtype("<f8"),
+    **dict.fromkeys(("values", "memory"), np.dtype("<f8")),
     "past": PAST.newbyteorder("<"),
     "logs": LOG.newbyteorder("<"),
 }
@@ -51,7 +51,7 @@ def dump(
     state = python_view(make_plan(settings)[0], row)
     head = dict(zip(HEAD.names or (), state.head[0].item(), strict=True))
     sections = {name: getattr(state, name)[: head[name]] for name in _LISTS}
-    sections |= {"runs": state.runs, "logs": state.logs, "finals": finals}
+    sections |= {"runs": state.runs, "memory": state.memory, "logs": state.logs, "finals": finals}
     sections |= {name: np.concatenate(_ring(state, name)) for name in _RINGS}
     for name in ("skipped", "times"):
         sections[name] = sections[name] if sections[name].any() else sections[name][:0]
@@ -95,7 +95,7 @@ def restore(snapshot: Snapshot, plan: Plan, row: Ints) -> None:
     """A ring takes the latest of what was stored, so its length may differ between releases."""
     state, sections = python_view(plan, row), snapshot.sections
     state.head[0] = tuple(snapshot.head[name] for name in HEAD.names or ())
-    for name in ("runs", "logs", *_LISTS):
+    for name in ("runs", "memory", "logs", *_LISTS):
         getattr(state, name)[: len(sections[name])] = sections[name]
     for name in _RINGS:
         parts = _ring(state, name)
@@ -144,7 +144,7 @@ def _consistent(snapshot: Snapshot) -> bool:
         and 0 <= head["taken"] <= head["seen"] < 2**56
         and all(head[name] == count[name] <= most[name] for name in most)
         and all(0 <= head[name] <= head["taken"] for name in ("swept", "logged"))
-        and count["runs"] == plan.sizes
+        and (count["runs"], count["memory"]) == (plan.sizes, MEMORY_WORDS)
         and min(head["taken"], plan.most_values) <= count["values"] <= head["taken"]
         and all(count[name] in (0, min(head["taken"], plan.delay)) for name in ("skipped", "times"))
         and logs["filled"].tolist() == [count[name] for name in _LOGS]

@@ -26,7 +26,7 @@ from scan_core.views.findings import (
     no_findings,
     overlap,
 )
-from scan_stream._engine import cycle_log
+from scan_stream._engine import cycle_log, early
 from scan_stream._engine.plan import Plan, runs
 from scan_stream._engine.state import State, unroll
 
@@ -64,6 +64,8 @@ def survey(plan: Plan, state: State, settled: Records, frontier: int) -> tuple[S
             rate.find(stretch, findings)
         if runs(plan, RHYTHM):
             rhythm.find(latest, findings)
+        if runs(plan, BRIEF) and runs(plan, LEVEL):
+            early.post(plan, state, stretch, findings)
     return stretch, findings
 
 

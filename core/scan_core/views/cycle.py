@@ -9,7 +9,7 @@ import numpy as np
 
 from scan_core import effect
 from scan_core.arrays import TIE, count_below, mean, variance, width
-from scan_core.contrasts import beats_line, loudness_at, usual_gap
+from scan_core.contrasts import beats_line, usual_gap
 from scan_core.jit import Floats, Ints, kernel, leaf
 from scan_core.quantiles import median, new_sample, quantile, sorted_quantile
 from scan_core.views.findings import (
@@ -22,13 +22,14 @@ from scan_core.views.findings import (
     merge,
     regime,
 )
+from scan_core.views.grid import RELEARNT
 from scan_core.views.learning import SLOW_CYCLE
 
 _SHORTEST = 4  # points; a shorter departure is a spike
 _LARGEST = 256  # points a side
 _WEIGHT = 0.72  # a contrast of about 5.5 times the usual one scores 4
 _BUSY_DAY, _SLOW_DAY = 288.0, 24.0  # points a day, between which the weight rises,
-_BY_DAY = 0.135  # as this power of their ratio
+_BY_DAY = 0.125  # as this power of their ratio
 _SCREEN = 0.8  # of the bar; the scan's coarse steps may miss the peak by this much
 _HISTORY = 8  # a scale needs this many times its length in foretold points to learn what is usual
 _BODY, _BODY_NORMAL = 0.75, 1.1503  # a quantile of the contrasts, and that of |N(0, 1)|
@@ -37,13 +38,10 @@ _TAIL_HISTORY = 48  # lengths; with fewer, one change would fill the tail by its
 _STEADIER = 0.8  # no scale's contrasts count as steadier than this share of the last scale's,
 _QUIETEST = 0.5  # or than this many moves of the noise
 _FLOOR = 1e-3  # of the cycle's range; no move counts as smaller
-_NEARBY = 256  # points on either side that show how loud the series is there
-_LOUD = 1.3  # times the usual noise; up to this is chance
 _LASTING = 0.6  # the medians must move by this share of what the means do
 _LEAST_GAIN, _MOST_GAIN = 0.7, 3.0  # a cycle may shrink or grow this much and still be the same one
-_REPEATS = 2  # a departure that came on this many turns in a row before is the new routine
+_TURNS, _FEWEST = 16, 6  # earlier turns that show what is usual at an hour, and the contrasts that it takes
 _SLIP = 0.25  # of a turn; a cycle that keeps its own time may slip, which leaves shorter departures
-_RELEARNT = 4  # turns after a slip, until the cycle foretells the new phase
 
 
 class _Trusted(NamedTuple):
@@ -167,8 +165,9 @@ def _examine(
     regrown = z - (_gain(stretch, trusted.places[split]) - 1) * _z(
         trusted, trusted.expected, start, split, stop
     )
-    score = min(abs(z), abs(regrown)) / usual / loudness_at(trusted.values, split, _NEARBY, _LOUD)
-    if score < stretch.bar or z * regrown <= 0 or _repeats(stretch, trusted, start, split, stop, z):
+    usual = max(usual, _usual_at(stretch, trusted, split, scale) / _weight(stretch))
+    score = min(abs(z), abs(regrown)) / usual
+    if score < stretch.bar or z * regrown <= 0:
         return
     rise = mean(trusted.values[split:stop]) - mean(trusted.values[start:split])
     reach = max(scale, _SHORTEST + 1)
@@ -188,7 +187,7 @@ def _examine(
         if _slipped(stretch, place, departure):
             f.kind, f.until, f.departure = (
                 effect.RHYTHM,
-                place + int(_RELEARNT * stretch.cycle.period),
+                place + int(RELEARNT * stretch.cycle.period),
                 np.nan,
             )
         merge(findings)
@@ -234,13 +233,14 @@ def _gain(stretch: Stretch, place: int) -> float:
     return min(max(shared / own, _LEAST_GAIN), _MOST_GAIN) if shown else 1.0
 
 
-@leaf
-def _repeats(stretch: Stretch, trusted: _Trusted, start: int, split: int, stop: int, z: float) -> bool:
-    for turns in range(1, _REPEATS + 1):
-        shift = split - trusted.before[_earlier(stretch, trusted.places[split], turns)]
-        if (
-            shift > start
-            or _z(trusted, trusted.residuals, start - shift, split - shift, stop - shift) / z < 0.5
-        ):
-            return False
-    return True
+@kernel
+def _usual_at(stretch: Stretch, trusted: _Trusted, split: int, scale: int) -> float:
+    """The usual contrast at the same hour of earlier turns. A solar panel is steady only at night."""
+    sample, count = new_sample(3 * _TURNS), 0
+    for turns in range(1, _TURNS + 1):
+        then = trusted.before[_earlier(stretch, trusted.places[split], turns)]
+        for at in (then - scale, then, then + scale):
+            if scale <= at <= split - 2 * scale:
+                sample[count] = abs(_z(trusted, trusted.residuals, at - scale, at, at + scale))
+                count += 1
+    return quantile(sample, count, _BODY) / _BODY_NORMAL if count >= _FEWEST else 0.0

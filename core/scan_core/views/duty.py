@@ -48,6 +48,10 @@ _CLEAR = 2.0  # mean moves; a lower step is no switch
 _ALIKE = 1.25  # heights within this factor are of one machine
 _WEIGHT = 0.7  # on the z-score of a new rhythm, for the many places that are tried
 _STEADIEST = 0.02  # no rhythm counts as steadier than this share
+_SPELL, _AT_ONCE = (
+    12.0,
+    0.8,
+)  # a switch holds for this many points, and makes this share of its height in three
 _LEARNING = 7  # turns of a new rhythm in which a switch needs only the usual height; six then foretell it
 
 
@@ -156,11 +160,14 @@ def _add_changes(stretch: Stretch, findings: Findings, switches: Switches) -> No
 
 @kernel
 def _shift(switches: Switches, first: int, split: int) -> float:
-    """A z-score for new waits from `split` on, where both the old and the new keep a rhythm."""
+    """A z-score for new waits from `split` on, where both the old and the new keep a rhythm.
+
+    The wait in which the rhythm changed belongs to neither.
+    """
     squares, stop = 0.0, min(split + 2 * MOST, switches.places.size)
     for up in (True, False):
         before = like(switches, switches.waits, first, split, up, MOST)
-        after = like(switches, switches.waits, split, stop, up, MOST)
+        after = like(switches, switches.waits, split + 1, stop, up, MOST)
         if before.size + after.size == 0:
             continue
         if after.size < 2 or usual_size(switches, before, JITTER)[0] == 0:
@@ -194,11 +201,8 @@ def _add_if_overdue(
         return
     # A switch that is a little late is reported when it comes. One that is twice that late has failed.
     score, due = 2 * (waited - usual) / leeway, switches.places[i - 1] + int(usual)
-    scheduled = (
-        stretch.cycle.punctual
-        and 0 <= due < stretch.cycle.weights.size
-        and stretch.cycle.weights[due] != UNKNOWN
-    )
+    weights = stretch.cycle.weights
+    scheduled = stretch.cycle.punctual and weights[min(max(due, 0), weights.size - 1)] != UNKNOWN
     if score >= max(stretch.bar, 2.0) and not scheduled:
         _add(stretch, findings, switches, first, i, due, score, True)
 
@@ -220,10 +224,25 @@ def _add(
         routine += other.routine and place - _LEARNING * period < other.place <= place + JITTER
         if other.found_by == DUTY and other.standing != DROPPED and other.place > place - _LEARNING * period:
             return  # the same change, placed a turn or two away by an earlier look
-    if routine < 2:  # the swings of an oscillation are no switches
+    if routine < 2 and not _abrupt(stretch.values, switches, split):  # swings are no switches
         return
     f = draft(findings, DUTY, effect.RHYTHM, MOVE, max(place, stretch.first), 0, score)
     f.halts, f.period_before, f.duty_before = halts, period, duty
     if not halts:
         f.period_after, f.duty_after = period_and_duty(switches, split, switches.places.size)
     merge(findings)
+
+
+@leaf
+def _abrupt(x: Floats, switches: Switches, stop: int) -> bool:
+    """Whether the switches just before the `stop`-th made most of their height at once."""
+    for i in range(max(stop - _LEARNING, 1), stop):
+        at = switches.places[i]
+        if (
+            at < _FINEST
+            or switches.waits[i] < _SPELL
+            or switches.scale < _FINEST
+            or (x[at + 1] - x[at - 2]) / switches.heights[i] < _AT_ONCE
+        ):
+            return False
+    return True

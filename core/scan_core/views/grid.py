@@ -13,6 +13,7 @@ from scan_core.simd import LANES, lane_sum, load, splat, store, where_less
 
 CYCLES = 5  # the median of this many ignores two odd ones, and follows a lasting change after three
 FEWEST = 2
+RELEARNT = 4  # turns after a change, until the cycle foretells the new shape
 _LOOK_BACK = 8  # cycles, to find that many where some have gaps
 _MARGIN = LANES + 1  # bins of NaN at each end, so that a vector may overhang
 _SHORT_GAP = 2  # bins; a gap of no more is bridged by a line

@@ -13,6 +13,7 @@ from scan_core.views.findings import IN_DOUBT, UNKNOWN, Stretch
 from scan_core.views.grid import Grid, foretell, level_free
 
 _PUNCTUAL = 96  # a switch may be early or late by this fraction of a turn: a quarter of an hour in a day
+_COARSE = 4.0  # points to a bin; a switch then smears into the next bin, faintly but for long enough to count
 _ORDINARY = 4.0  # medians; a curve or a disagreement of less than this is only noise
 _BANDS = 8  # the noise is measured apart in this many bands of the expected value
 _BAND_SAMPLE = 128
@@ -70,7 +71,7 @@ def _expect(positions: Floats, grid: Grid, period: float, turn: float) -> tuple[
     size = int(min(max((high - grid.start) / grid.width, 0), free.size + 1)) + slack + 3 - first
     profile, spreads = foretell(free, first, size, bins)
     _fill_by_hindsight(profile, free, first, bins)
-    doubts = _doubts(profile, spreads, slack)
+    doubts = _doubts(profile, spreads, slack, positions.size > _COARSE * size)
     expected, unsure = np.empty(positions.size), np.empty(positions.size)
     for i, position in enumerate(positions):
         at = (position - grid.start) * (1 / grid.width) - first
@@ -93,7 +94,7 @@ def _fill_by_hindsight(profile: Floats, free: Floats, first: int, bins: float) -
 
 
 @kernel
-def _doubts(profile: Floats, spreads: Floats, slack: int) -> Floats:
+def _doubts(profile: Floats, spreads: Floats, slack: int, coarse: bool) -> Floats:
     """Large beside a switch, whose timing may be off, and where the earlier cycles disagree."""
     n = profile.size
     curves, known = np.zeros(n), np.zeros(n)
@@ -102,7 +103,8 @@ def _doubts(profile: Floats, spreads: Floats, slack: int) -> Floats:
         known[i] = spreads[i] if spreads[i] == spreads[i] else 0.0
     curve, spread = quantiles(curves, 256, 0.5, 0.5)[0], quantiles(known, 256, 0.5, 0.7)[1]
     for i in range(n):
-        nearby = max(curves[i], min(curves[max(i - 1, 0)], curves[min(i + 1, n - 1)]))
+        before, after = curves[max(i - 1, 0)], curves[min(i + 1, n - 1)]
+        nearby = max(curves[i], max(before, after) if coarse else min(before, after))
         doubt = max(nearby - _ORDINARY * curve, known[i] - _ORDINARY * spread / 2, 0.0) / 2
         known[i] = doubt if spreads[i] == spreads[i] else math.nan
     return known

@@ -1,8 +1,13 @@
-"""The rhythm view: a new frequency, waveform, memory or noise, where the values themselves look alike."""
+"""The rhythm view: a new frequency, waveform, memory or noise, where the values themselves look alike.
+
+It looks at the series close up. If a long pattern repeats, it also looks with one turn of that to a block,
+in which the pattern's own swing cancels.
+"""
 
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,49 +16,98 @@ from scan_core.channels import best_split, shift_score
 from scan_core.contrasts import beats_line, is_trifle
 from scan_core.effect import RHYTHM as NEW_RHYTHM
 from scan_core.jit import Floats, Ints, kernel, leaf
-from scan_core.views.findings import RHYTHM, TEXTURE, Findings, Stretch, draft, merge, regime
+from scan_core.views.findings import MOVE, RHYTHM, TEXTURE, Findings, Stretch, draft, merge, regime
+from scan_core.views.grid import RELEARNT
 from scan_core.views.learning import SLOW_CYCLE
 from scan_core.views.period import find_period, own_period
 from scan_core.views.profile import in_doubt
-from scan_core.views.texture import BLOCK, GROUP, channels, kind_of
+from scan_core.views.texture import BLOCK, GROUP, channels, kind_of, shrunk
 
-_SCALES = (32, 64)  # blocks a side
-_LEAST = 12  # blocks; a shorter side has too few slow waves to measure its noise by
-_WEIGHT = 0.68  # a z-score of about 6 scores 4, for the many places that are tried
+_SCALE, _LEAST = 32, 12  # blocks a side, and then twice that; a shorter side than the least has too few waves
+_TURN_SCALE, _LEAST_TURNS = 12, 3  # the same, where a block is a turn
+_WEIGHT = 0.65  # a z-score of about 6 scores 4, for the many places that are tried
 _PATTERN_WEIGHT = 1.0  # a repeating pattern's own swing inflates the noise, so its z-scores run low
-_LONGEST_PATTERN = 200  # points
+_TURN_WEIGHT = 0.8
+_LONG_PATTERN, _LONGEST_PATTERN = 40.0, 400  # points; the close look can follow a shorter one by itself
+_TURN_GROUP = 64.0
 # A split is scored only if it explains this many times its chance share of the variance, per unit of the bar.
 _SCREEN, _PATTERN_SCREEN = 0.9, 0.4
+_TURN_SCREEN = 0.6
 _SURE = 8.0  # the score from which a step ends a texture; a weaker one may be the new texture's doing
 _FOLLOWS = 3.0  # the score is divided by 1 + this times the log ratio of the weights that a cycle foretold,
 _MOST_FORETOLD = 2.5  # but by no more than this, since a real change may have taught it those weights
 _BLUR = 96  # points; the filters and the blocks place a change no better
 
 
+class _Look(NamedTuple):
+    x: Floats
+    rows: Floats  # its channels from place `base` on, one row to `block` points
+    base: int
+    block: float
+    scale: int
+    least: int
+    screen: float
+    weight: float
+    group: int  # of channels that are also scored alone
+    sure: float
+
+
 @kernel
 def find(stretch: Stretch, findings: Findings) -> None:
     x = stretch.residuals if stretch.cycle.period > SLOW_CYCLE else stretch.values
-    base = max(stretch.first - _SCALES[-1] * BLOCK, 0)
+    base = max(stretch.first - 2 * _SCALE * BLOCK, 0)
     base += -(stretch.before + base) % BLOCK
     if x.size - base < 2 * _LEAST * BLOCK:
         return
-    rows = channels(x[base:])
-    patterned = find_period(x[base:], _LONGEST_PATTERN) > 0
-    screen = _PATTERN_SCREEN if patterned else _SCREEN
-    places = _candidates(rows, (stretch.first - base) // BLOCK, screen * stretch.bar)
+    turn, rows = (
+        0.0
+        if stretch.cycle.daily and stretch.cycle.period > SLOW_CYCLE
+        else find_period(stretch.values[base:], _LONGEST_PATTERN),
+        channels(x[base:]),
+    )
+    # A machine's speed wobbles, which a few channels alone would take for a change.
+    screen, weight, group = (
+        (_PATTERN_SCREEN, _PATTERN_WEIGHT, rows.shape[1])
+        if 0 < turn <= SLOW_CYCLE
+        else (_SCREEN, _WEIGHT, GROUP)
+    )
+    _search(
+        stretch, findings, _Look(x, rows, base, BLOCK * 1.0, _SCALE, _LEAST, screen, weight, group, _SURE)
+    )
+    if turn >= _LONG_PATTERN and not stretch.cycle.daily:
+        _search(stretch, findings, _by_turns(stretch, turn))
+
+
+@kernel
+def _by_turns(stretch: Stretch, turn: float) -> _Look:
+    """No step ends a side here: a new waveform has edges of its own."""
+    x = stretch.values
+    turns = min(int(x.size / turn), int((x.size - stretch.first) / turn) + 2 * _TURN_SCALE)
+    base = x.size - math.ceil(turns * turn)
+    rows = channels(shrunk(x[base:], turn / BLOCK))
+    return _Look(
+        x, rows, base, turn, _TURN_SCALE, _LEAST_TURNS, _TURN_SCREEN, _TURN_WEIGHT, int(_TURN_GROUP), np.inf
+    )
+
+
+@kernel
+def _search(stretch: Stretch, findings: Findings, look: _Look) -> None:
+    places = _candidates(
+        look, math.floor((stretch.first - look.base) / look.block), look.screen * stretch.bar
+    )
     scores = np.empty(len(places))
     for i in range(len(places)):
-        scores[i] = _score(stretch, findings, rows, base, places[i, 0], places[i, 1], patterned)
+        scores[i] = _score(stretch, findings, look, places[i, 0], places[i, 1])
     while scores.size:
         best = _highest(scores)
         if scores[best] == 0 or scores[best] < stretch.bar:
             return
-        split, scale = places[best, 0], places[best, 1]
-        _add(stretch, findings, x, base + split * BLOCK, scale * BLOCK, scores[best])
+        split = places[best, 0]
+        _add(stretch, findings, look, split, places[best, 1], scores[best])
         scores[best] = 0.0
         for i in range(len(places)):  # a new change shortens its neighbours' sides
             if scores[i] > 0 and abs(places[i, 0] - split) < places[i, 1]:
-                scores[i] = _score(stretch, findings, rows, base, places[i, 0], places[i, 1], patterned)
+                scores[i] = _score(stretch, findings, look, places[i, 0], places[i, 1])
 
 
 @leaf
@@ -65,15 +119,16 @@ def _highest(scores: Floats) -> int:
 
 
 @kernel
-def _candidates(rows: Floats, first: int, screen: float) -> Ints:
+def _candidates(look: _Look, first: int, screen: float) -> Ints:
     """The best split of each window, and the window's scale."""
+    rows = look.rows
     places, count = np.empty((len(rows), 2), np.int64), 0
-    for scale in _SCALES:
+    for scale in (look.scale, 2 * look.scale):
         for centre in range(max(first, 0), len(rows), scale // 2):
             start, stop = max(centre - scale, 0), min(centre + scale, len(rows))
-            if stop - start < 2 * _LEAST:
+            if stop - start < look.scale * 3 // 4:
                 continue
-            split, explained = best_split(rows[start:stop], _LEAST)
+            split, explained = best_split(rows[start:stop], look.least)
             split += start
             fresh = count == 0 or places[count - 1, 0] != split or places[count - 1, 1] != scale
             central = split > first and abs(split - centre) <= scale // 2
@@ -83,39 +138,47 @@ def _candidates(rows: Floats, first: int, screen: float) -> Ints:
     return places[:count]
 
 
-@kernel
-def _score(
-    stretch: Stretch, findings: Findings, rows: Floats, base: int, split: int, scale: int, patterned: bool
-) -> float:
-    place = base + split * BLOCK
-    start, stop = regime(findings, place, place - scale * BLOCK, place + scale * BLOCK, _SURE)
-    start, stop = max(-((base - start) // BLOCK), 0), min((stop - base) // BLOCK, len(rows))
-    if min(split - start, stop - split) < _LEAST:
-        return 0.0
-    # A machine's speed wobbles, which a few channels alone would take for a change.
-    weight, group = (_PATTERN_WEIGHT, rows.shape[1]) if patterned else (_WEIGHT, GROUP)
-    z, weights = shift_score(rows[start:stop], split - start, group)
-    if weight * z >= stretch.bar:
-        along = np.empty(stop - start)
-        for i in range(along.size):
-            along[i] = dot(rows[start + i], weights)
-        # A texture that drifts, as noise that follows the day does, has no place of change.
-        if not beats_line(along, split - start) or in_doubt(stretch, place - _BLUR, place + _BLUR):
-            return 0.0
-        if stretch.cycle.period > SLOW_CYCLE:  # taking a cycle out leaves marks of its own
-            raw = channels(stretch.values[base + start * BLOCK : base + stop * BLOCK])
-            z = min(z, shift_score(raw, split - start, group)[0])
-            z /= _foretold(
-                stretch.cycle.weights[base + start * BLOCK : place],
-                stretch.cycle.weights[place : base + stop * BLOCK],
-            )
-    return max(weight * z, 0.0)
+@leaf
+def _place(look: _Look, row: int) -> int:
+    return look.base + int(row * look.block)
 
 
 @leaf
-def _foretold(before: Floats, after: Floats) -> float:
-    """1, or more where the noise is usually different at the hours of the two sides."""
-    return min(1 + _FOLLOWS * abs(_log_weight(after) - _log_weight(before)), _MOST_FORETOLD)
+def _sides(findings: Findings, look: _Look, split: int, scale: int) -> tuple[int, int]:
+    """In rows, as far as the known changes."""
+    start, stop = _place(look, max(split - scale, 0)), _place(look, min(split + scale, len(look.rows)))
+    start, stop = regime(findings, _place(look, split), start, stop, look.sure)
+    return math.ceil((start - look.base) / look.block), int((stop - look.base + 0.999) / look.block)
+
+
+@kernel
+def _score(stretch: Stretch, findings: Findings, look: _Look, split: int, scale: int) -> float:
+    start, stop = _sides(findings, look, split, scale)
+    if min(split - start, stop - split) < look.least or stop - start < look.scale * 3 // 4:
+        return 0.0
+    rows, by_turns = look.rows[start:stop], look.block > BLOCK
+    z, weights = shift_score(rows, split - start, look.group, by_turns)
+    if look.weight * z < stretch.bar:
+        return max(look.weight * z, 0.0)
+    along = np.empty(len(rows))
+    for i in range(along.size):
+        along[i] = dot(rows[i], weights)
+    if not beats_line(along, split - start):  # a texture that drifts, as with the day, has no place of change
+        return 0.0
+    if stretch.cycle.period > SLOW_CYCLE and not by_turns:
+        z = _without_cycle(stretch, look, _place(look, start), _place(look, split), _place(look, stop), z)
+    return max(look.weight * z, 0.0)
+
+
+@kernel
+def _without_cycle(stretch: Stretch, look: _Look, start: int, place: int, stop: int, z: float) -> float:
+    """What is left of the residuals' z-score. Taking a cycle out leaves marks of its own."""
+    if in_doubt(stretch, place - _BLUR, place + _BLUR):
+        return 0.0
+    raw = shift_score(channels(stretch.values[start:stop]), (place - start) // BLOCK, look.group, False)[0]
+    weights = stretch.cycle.weights
+    foretold = abs(_log_weight(weights[place:stop]) - _log_weight(weights[start:place]))
+    return min(z, raw) / min(1 + _FOLLOWS * foretold, _MOST_FORETOLD)
 
 
 @leaf
@@ -127,11 +190,14 @@ def _log_weight(weights: Floats) -> float:
 
 
 @kernel
-def _add(stretch: Stretch, findings: Findings, x: Floats, place: int, reach: int, score: float) -> None:
-    start, stop = regime(findings, place, max(place - reach, 0), min(place + reach, x.size), _SURE)
+def _add(stretch: Stretch, findings: Findings, look: _Look, split: int, scale: int, score: float) -> None:
+    x, place, (first, last) = look.x, _place(look, split), _sides(findings, look, split, scale)
+    start, stop = _place(look, first), _place(look, last)
     if is_trifle(x, start, stop, math.sqrt(variance(x[start:stop], mean(x[start:stop])))):
         return
     f = draft(findings, RHYTHM, kind_of(x[start:place], x[place:stop]), TEXTURE, place, _BLUR, score)
+    if look.block > BLOCK:  # its new edges pass for steps until the cycle has learnt them
+        f.rank, f.since, f.until = MOVE, place - int(look.block), place + int(RELEARNT * look.block)
     if f.kind == NEW_RHYTHM:
         f.period_before = own_period(stretch.values[start:place])
         f.period_after = own_period(stretch.values[place:stop])

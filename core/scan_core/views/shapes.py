@@ -83,6 +83,14 @@ def best_fit(y: Floats, least: int) -> Fit:
 
 
 @leaf
+def unexplained(y: Floats, curve: Floats) -> float:
+    """The standard deviation of what a line and the curve leave of `y`. It detrends both."""
+    _detrend(y)
+    _detrend(curve)
+    return math.sqrt(max(dot(y, y) - dot(y, curve) ** 2 / (dot(curve, curve) + 1e-300), 0.0) / y.size)
+
+
+@leaf
 def _draw(shape: int, length: float, out: Floats) -> None:
     """The shape from its onset on, of unit height or slope."""
     rate = _SETTLING * (1.5 if shape == SWEEP else 1.0) / max(length, 1.0)

@@ -9,8 +9,8 @@ import numpy as np
 
 from scan_core import effect
 from scan_core.arrays import TIE
-from scan_core.contrasts import contrast
-from scan_core.jit import Floats, Ints, kernel
+from scan_core.contrasts import contrast, level
+from scan_core.jit import Floats, Ints, kernel, leaf
 from scan_core.quantiles import median
 from scan_core.views.findings import (
     PAST,
@@ -20,10 +20,12 @@ from scan_core.views.findings import (
 
 FEWEST, MOST = 3, 24  # earlier switches in the same direction that foretell the next
 _IRREGULAR = 0.2  # waits or heights that vary by more than this share, given many, keep no rhythm
+_CHANCE = 2.0  # and by half as much, given this many
 _SURPRISE = 4.5  # standard deviations; a switch further from the usual was not foretold,
 _LOOSEST, _TIGHTEST = 0.6, 0.1  # within these bounds as a share of the usual
 _FEW = 6  # the leeway widens by this over the count of switches, as Student's t does
 _OVER = 0.25  # a switch is over once its contrast has fallen to this share
+_NEWEST = 4  # points after it, from which a switch is read
 JITTER = 2.0  # points by which the place of a switch may be off
 
 
@@ -43,13 +45,13 @@ def read_switches(sums: Floats, findings: Findings, scale: int, height: float) -
         if f.standing == PAST and f.place < scale and f.kind == effect.MEAN and abs(f.height) > height / 2:
             places[count], heights[count] = f.place, f.height
             count += 1
-    at, stop = scale, sums.size - scale
+    at, stop = scale, sums.size - min(scale, _NEWEST)
     while at < stop:
-        peak, highest = at, contrast(sums, at, scale)
+        peak, highest = at, _rise(sums, at, scale)
         if abs(highest) > height * (0.5 + TIE):
-            while at < stop and (at < peak + scale or contrast(sums, at, scale) / highest > _OVER):
-                if contrast(sums, at, scale) / highest > 1 + 100 * TIE:
-                    peak, highest = at, contrast(sums, at, scale)
+            while at < stop and (at < peak + scale or _rise(sums, at, scale) / highest > _OVER):
+                if _rise(sums, at, scale) / highest > 1 + 100 * TIE:
+                    peak, highest = at, _rise(sums, at, scale)
                 at += 1
             places[count], heights[count] = peak, highest
             count += 1
@@ -58,6 +60,13 @@ def read_switches(sums: Floats, findings: Findings, scale: int, height: float) -
     for i in range(1, count):
         waits[i] = places[i] - places[i - 1]
     return Switches(places[:count], heights[:count], waits, scale)
+
+
+@leaf
+def _rise(sums: Floats, at: int, scale: int) -> float:
+    if at + scale < sums.size:
+        return contrast(sums, at, scale)
+    return level(sums, at, sums.size - 1) - level(sums, at - scale, at)
 
 
 @kernel
@@ -83,7 +92,7 @@ def usual_size(switches: Switches, sizes: Floats, slack: float) -> tuple[float, 
         odd, squares = (odd + 1, squares) if off > _LOOSEST else (odd, squares + off**2)
     spread = math.sqrt(squares / (n - odd - 1)) if odd <= n // 6 else np.inf
     seen = max(n, switches.places.size // 2 - FEWEST)  # a few switches look regular by chance
-    if spread > _IRREGULAR * seen / (seen + FEWEST):
+    if spread > _IRREGULAR * seen / (seen + _CHANCE):
         return 0.0, 0.0
     return usual, usual * min(max(_SURPRISE * spread * (1 + _FEW / n), _TIGHTEST), _LOOSEST) + slack
 

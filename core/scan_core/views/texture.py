@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from scan_core.arrays import mean, mean_gap, variance, width
-from scan_core.contrasts import usual_gap
+from scan_core.contrasts import running_sums, usual_gap
 from scan_core.effect import RHYTHM, VARIANCE
 from scan_core.jit import Floats, kernel, leaf
 from scan_core.quantiles import median
@@ -73,6 +73,17 @@ def _apply(x: Floats, step: int, out: Floats) -> None:
         sizes += live * rough_root(magnitude(output))
     store(out, 0, signs)
     store(out, GROUP, sizes)
+
+
+@kernel
+def shrunk(x: Floats, factor: float) -> Floats:
+    """Means of `factor` points, with each point shared between the means that it straddles."""
+    sums, out, before = running_sums(x), np.empty(int(x.size / factor + 1e-6)), 0.0
+    for i in range(out.size):
+        at = min(int((i + 1) * factor), x.size - 1)
+        total = sums[at] + ((i + 1) * factor - at) * (sums[at + 1] - sums[at])
+        out[i], before = (total - before) / factor, total
+    return out
 
 
 @kernel

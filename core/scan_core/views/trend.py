@@ -28,7 +28,7 @@ from scan_core.views.findings import (
 )
 from scan_core.views.learning import SLOW_CYCLE
 from scan_core.views.profile import in_doubt
-from scan_core.views.shapes import BEND, JUMP, Fit, best_fit
+from scan_core.views.shapes import BEND, JUMP, Fit, best_fit, unexplained
 
 _LARGEST, _SMALLEST = 1024, 32  # points a side; each scale is half the last
 _TURNS = 2.0  # a side spans at least this many turns of a cycle that may slip
@@ -36,6 +36,8 @@ _BLOCKS = 128  # a window is fitted as this many means at most
 _LEAST = 5  # blocks on either side of an onset, or a tenth of them if that is more
 _FIT_WEIGHT = 0.73  # on the root of the likelihood ratio, for the many places and shapes that are tried
 _HISTORY_WEIGHT = 0.7  # a bend of about 6 times the usual one scores 4
+# The fit allows for noise that wanders, so it gains from a history that has shown none: by this power
+_LENDING, _MOST_LENT = 0.2, 4.0  # of the ratio of the two scores, up to this ratio
 _USUAL, _USUAL_NORMAL = 0.65, 0.9346  # a quantile of bends that other changes leave alone; that of |N(0, 1)|
 _SPARSE = 0.3  # of the mean bend; where most are zero, the usual one is at least this
 _HISTORY = 4  # scales; in fewer points nothing is known to be usual, and the fit alone decides
@@ -49,9 +51,11 @@ _LEAP_WEIGHT = 1.3  # with this weight: a height of about 12 usual bends scores 
 _LEAP_WINDOW = 128  # but only in a window of more points than this, lest one swing of a vibration pass
 _FLOOR = 1e-4  # of the range; a smaller shape is the rounding that taking a cycle out leaves
 _EDGE = 8  # points on either side that tell a sharp step from a stair on a slope
-_SHARP = 2.0  # times the slope beside it, and times the noise
+_SHARP = 2.0  # mean moves, over what the slope beside it would make
+_PLACED = 4  # points to a block; a step is left to a finer scale if there are more
 _TAIL = 1.3  # of its length; a high move is still in sight after it has all but settled
 _QUICK = 6.0  # blocks; a quicker move may be a step that the blocks blurred
+_RIVAL = 1.2  # times what the best shape leaves, since that was picked from many
 _BLUR = 8  # a bend spans this fraction of its window each way
 
 
@@ -110,8 +114,19 @@ def _examine(
     # A window answers for the onsets that leave it room to see a move settle.
     if fit.onset and place >= stretch.first and -scale // 2 <= place - centre <= scale // 8:
         score = _score(stretch, fit, start, stop, unusual, usual)
-        if score > 0 and score >= stretch.bar:
-            _add(stretch, findings, fit, start, stop, block, score)
+        if score > 0 and score >= stretch.bar and not _regrown(stretch, means, start, block, fit.noise):
+            _add(stretch, findings, sums, fit, start, stop, block, score)
+
+
+@kernel
+def _regrown(stretch: Stretch, means: Floats, start: int, block: int, noise: float) -> bool:
+    """Whether the cycle itself, grown or shrunk, leaves about as little unexplained as the best shape."""
+    if stretch.cycle.period == 0:
+        return False
+    curve = np.empty(means.size)
+    for i in range(means.size):
+        curve[i] = mean(stretch.cycle.expected[start + i * block : start + (i + 1) * block])
+    return unexplained(means, curve) < _RIVAL * noise
 
 
 @leaf
@@ -160,9 +175,10 @@ def _window(stretch: Stretch, findings: Findings, sums: Floats, centre: int, sca
 def _sharp(stretch: Stretch, sums: Floats, at: int) -> bool:
     if not 2 * _EDGE <= at < sums.size - 2 * _EDGE:
         return True
-    beside = max(abs(contrast(sums, at - _EDGE, _EDGE)), abs(contrast(sums, at + _EDGE, _EDGE)))
+    rise = contrast(sums, at, _EDGE)
+    sloping = max(contrast(sums, at - _EDGE, _EDGE) / rise, contrast(sums, at + _EDGE, _EDGE) / rise, 0.0)
     noise = _roughness(stretch.residuals[at - 2 * _EDGE : at + 2 * _EDGE])
-    return abs(contrast(sums, at, _EDGE)) > _SHARP * max(beside, noise) * (1 + TIE)
+    return abs(rise) * (1 - sloping) > _SHARP * noise * (1 + TIE)
 
 
 @leaf
@@ -179,7 +195,9 @@ def _score(stretch: Stretch, fit: Fit, start: int, stop: int, unusual: float, us
     spread = math.sqrt(variance(x, mean(x)))
     plain = fit.swing >= max(_PROMINENT * spread, _ABOVE_NOISE * _roughness(x[start:stop]))
     boost = _youth(stretch) if plain else 1.0
-    score = min(boost * _FIT_WEIGHT * math.sqrt(fit.ratio), boost**2 * unusual)
+    fitted = _FIT_WEIGHT * math.sqrt(fit.ratio)
+    lent = min(max(unusual / fitted, 1.0), _MOST_LENT) ** _LENDING if usual > 0 and fitted > 0 else 1.0
+    score = min(boost * lent * fitted, boost**2 * unusual)
     if fit.shape == BEND:
         return score
     wander = (fit.wander / _STEADY) ** _JUMPY if fit.shape == JUMP else math.sqrt(fit.wander)
@@ -206,7 +224,14 @@ def _resolution(x: Floats) -> float:
 
 @leaf
 def _add(
-    stretch: Stretch, findings: Findings, fit: Fit, start: int, stop: int, block: int, score: float
+    stretch: Stretch,
+    findings: Findings,
+    sums: Floats,
+    fit: Fit,
+    start: int,
+    stop: int,
+    block: int,
+    score: float,
 ) -> None:
     place, blur = start + fit.onset * block, (stop - start) // _BLUR
     if in_doubt(stretch, place - blur, place + blur):
@@ -217,9 +242,26 @@ def _add(
     elif fit.shape != JUMP and (block == 1 or fit.length > _QUICK):
         f = draft(findings, TREND, effect.MEAN, MOVE, place, blur // 2, score)
         f.until += int(_TAIL * fit.length * block)
-    elif block == 1 and stretch.cycle.period == 0:
+    elif block <= _PLACED and stretch.cycle.period == 0:
+        place = (
+            _steepest(sums, max(place - block, stretch.first), place + block, 2 * block)
+            if block > 1
+            else place
+        )
         f = draft(findings, TREND, effect.MEAN, STEP, place, _EDGE, score)
     else:
         return  # a finer scale will place it, or the cycle view
     f.since, f.until = max(f.since, start + 1), min(f.until, stop - 1)
     merge(findings)
+
+
+@leaf
+def _steepest(sums: Floats, first: int, last: int, scale: int) -> int:
+    best = first
+    for at in range(first, last + 1):
+        best = (
+            at
+            if abs(contrast(sums, at, scale)) > abs(contrast(sums, best, scale)) * (1 + 100 * TIE)
+            else best
+        )
+    return best

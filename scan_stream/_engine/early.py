@@ -1,0 +1,53 @@
+"""The sentry's part in the engine: it is posted at a survey, and looks between the window closes."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from scan_core import sentry
+from scan_core.jit import kernel, leaf
+from scan_core.views.findings import LEVEL, STEP, Findings, Stretch, sides
+from scan_stream._engine import alerts
+from scan_stream._engine.describe import apply_filters, new_record
+from scan_stream._engine.plan import Plan
+from scan_stream._engine.state import MUTED, State, unroll
+
+EVERY = 4  # points between looks
+
+
+@kernel
+def post(plan: Plan, state: State, stretch: Stretch, findings: Findings) -> None:
+    """Learn the level and noise of the latest regime, if it is calm. The newest points may be a change."""
+    head, n = state.head[0], stretch.values.size
+    start, stop = sides(findings, n + 2, max(n - plan.side - sentry.LONGEST, 0), n)[0], n - sentry.LONGEST
+    head.calm_noise = 0.0
+    if stop - start >= sentry.FEWEST and stretch.cycle.period == 0:
+        head.calm_level, head.calm_noise, head.calm_inflation = sentry.calm(stretch.values[start:stop])
+
+
+@leaf
+def next_look(state: State) -> int:
+    """The place at which it is due, if it is posted."""
+    head = state.head[0]
+    return int((head.taken // EVERY + 1) * EVERY) if head.calm_noise > 0 else 2**62
+
+
+@kernel
+def raise_alert(plan: Plan, state: State) -> bool:
+    """Hold an alert if the latest points call for one. It is the level view's to confirm or retract."""
+    head = state.head[0]
+    score, count = sentry.latest_change(
+        state.values, head.taken, head.calm_level, head.calm_noise, head.calm_inflation
+    )
+    if score < alerts.EARLY_MARGIN * plan.min_score or not alerts.has_room(state):
+        return False
+    x = np.empty(sentry.FEWEST + count)
+    unroll(state.values, head.taken - x.size, x)
+    change = new_record(plan, state, x, sentry.FEWEST, head.taken - count)
+    r = change[0]
+    r.found_by, r.rank, r.lead, r.lag = LEVEL, STEP, plan.least - 1, plan.least - 1
+    r.score, r.support = score, 1 / plan.sizes
+    apply_filters(plan, r)
+    if r.status != MUTED:
+        alerts.hold(state, change)
+    return bool(r.status != MUTED)
