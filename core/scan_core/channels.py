@@ -40,13 +40,14 @@ def best_split(rows: Floats, least: int) -> tuple[int, float]:
 
 
 @kernel
-def shift_score(rows: Floats, split: int, group: int, pooled: bool) -> tuple[float, Floats]:
+def shift_score(rows: Floats, split: int, group: int, pooled: bool, floor: float) -> tuple[float, Floats]:
     """A z-score for the shift at `split`, and the weight of each channel in it.
 
     The mean squared z over the channels is about chi-squared, with as many degrees of freedom as there are
     channels that vary independently. Wilson and Hilferty's cube root turns that into a z-score. Each `group`
     of neighbouring channels is also scored alone, so that a change in a few is not lost among the rest.
-    A side of very few rows cannot show its own noise, which must then be `pooled`.
+    A side of very few rows cannot show its own noise, which must then be `pooled`. No shift counts as
+    surer than to within `floor`.
     """
     channels = rows.shape[1]
     left, right = min(_WAVES, split // 2), min(_WAVES, (len(rows) - split) // 2)
@@ -64,6 +65,7 @@ def shift_score(rows: Floats, split: int, group: int, pooled: bool) -> tuple[flo
             spread += noise[j, c] ** 2
         for j in range(waves):
             noise[j, c] /= math.sqrt(spread)
+        spread += floor**2
         # The logarithm tames Student's tails, which the estimate of the noise brings.
         squares[c] = (waves - 2) * math.log1p(shift[c] ** 2 / spread / waves)
         shift[c] /= spread

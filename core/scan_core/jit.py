@@ -39,6 +39,19 @@ def inline(function: F) -> F:
     return cast(F, numba.njit(function, inline="always"))
 
 
+def unchecked(entry: F) -> F:
+    """Call a kernel with the types of its first call. Telling the type of a long tuple takes microseconds."""
+    compiled: Any = None
+
+    def call(*arguments: Any) -> Any:
+        nonlocal compiled
+        if compiled is None:
+            compiled = cast(Any, entry).compile(tuple(map(numba.typeof, arguments)))
+        return compiled(*arguments)
+
+    return entry if numba.config.DISABLE_JIT else cast(F, call)
+
+
 @intrinsic  # type: ignore[untyped-decorator]
 def borrowed(_: Any, array: Any) -> Any:
     """An argument of the entry kernel, which outlives the call, with no references counted to its parts.

@@ -15,7 +15,7 @@ from scan_stream._engine.inputs import as_values, check_name, check_threads
 from scan_stream._engine.plan import make_plan
 from scan_stream._engine.positions import on_clock, positions_of, require_times
 from scan_stream._engine.result import Result
-from scan_stream._engine.stages import NO_TIMES, STRETCH, advance, advance_long, settle
+from scan_stream._engine.stages import NO_TIMES, STRETCH, advance_long, settle, step
 from scan_stream._engine.state import FINAL, RECORD, head_of, in_doubt, row_words
 from scan_stream._settings import Settings, or_default, period_seconds
 
@@ -126,12 +126,12 @@ class StreamDetector:
     def _feed(self, values: Floats, times: Ints) -> list[Event]:
         chunk = values, times, positions_of(times, self._clock, self._settings)
         if values.size <= STRETCH:
-            words, _, self._wait = advance(self._plan, self._windows, self._row, *chunk, False)
+            words, self._wait, self._suspicious = step(self._plan, self._windows, self._row, *chunk)
         else:
             parts = advance_long(self._plan, self._windows, self._row, *chunk, False, self._threads)
             words, self._wait = np.concatenate([NO_TIMES, *(part.view(np.int64) for part, _ in parts)]), 1
-        self._suspicious = in_doubt(self._row)
-        return self._report(words.view(RECORD)) if words.size else []
+            self._suspicious = in_doubt(self._row)
+        return [] if words is None else self._report(words.view(RECORD))
 
     def _report(self, records: Records) -> list[Event]:
         self._finals = self._within_horizon(records)

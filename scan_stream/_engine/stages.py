@@ -9,7 +9,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from scan_core.jit import Floats, Ints, Records, borrowed, kernel
+from scan_core.jit import Floats, Ints, Records, borrowed, kernel, unchecked
 from scan_stream._engine.closes import PAIR, decide
 from scan_stream._engine.early import next_look
 from scan_stream._engine.intake import Outcomes, Points, pairs_by, scan, take
@@ -40,6 +40,20 @@ def advance(
     for size in windows:
         wait = min(wait, (pairs_by(stop, size) + 2) * size - stop)
     return events.view(np.int64), pairs.view(np.int64), wait
+
+
+@kernel
+def _step(
+    plan: Plan, windows: Ints, row: Ints, values: Floats, times: Ints, positions: Floats
+) -> tuple[Ints | None, int, bool]:
+    events, _, wait = advance(plan, windows, row, values, times, positions, False)
+    head = view(plan, borrowed(row)).head[0]
+    return events if events.size else None, wait, head.doubt_until > head.taken
+
+
+# `advance` for a few points, where the call itself is most of the cost. It returns the events or None, the
+# wait, and whether a candidate has lately come close. The arrays must be contiguous, and of the right types.
+step = unchecked(_step)
 
 
 def settle(plan: Plan, windows: Ints, row: Ints) -> Records:

@@ -10,12 +10,13 @@ import numpy as np
 from scan_core import effect
 from scan_core.arrays import TIE, count_below, mean, variance, width
 from scan_core.contrasts import beats_line, usual_gap
-from scan_core.jit import Floats, Ints, kernel, leaf
+from scan_core.jit import Floats, Ints, Records, kernel, leaf
 from scan_core.quantiles import median, new_sample, quantile, sorted_quantile
 from scan_core.views.findings import (
     CYCLE,
     STEP,
     UNKNOWN,
+    Cycle,
     Findings,
     Stretch,
     draft,
@@ -42,6 +43,8 @@ _LASTING = 0.6  # the medians must move by this share of what the means do
 _LEAST_GAIN, _MOST_GAIN = 0.7, 3.0  # a cycle may shrink or grow this much and still be the same one
 _TURNS, _FEWEST = 16, 6  # earlier turns that show what is usual at an hour, and the contrasts that it takes
 _SLIP = 0.25  # of a turn; a cycle that keeps its own time may slip, which leaves shorter departures
+_PUNCTUAL_SLIP = 0.08  # and one that has no clock may seem punctual by luck, and then slip this far
+_SLIP_WEIGHT = 0.75  # a slip is no news unless it is large
 
 
 class _Trusted(NamedTuple):
@@ -148,48 +151,62 @@ def _usual(trusted: _Trusted, scale: int) -> float:
 def _examine(
     stretch: Stretch, findings: Findings, trusted: _Trusted, at: int, scale: int, usual: float
 ) -> None:
+    """Score the best split near `at`. Places here count only the trusted points."""
     low, high = regime(findings, trusted.places[at], 0, stretch.values.size, 0.0)
     low, high = trusted.before[low], trusted.before[high]
     start, stop = max(low, at - scale), min(high, at + scale)
-    split, z = 0, 0.0
-    for k in range(start + 1, stop):
-        found = _z(trusted, trusted.residuals, start, k, stop)
-        if abs(found) > abs(z) * (1 + 100 * TIE):
-            split, z = k, found
+    split, z = _best_split(trusted, start, stop)
     if abs(split - at) > scale // 4 or min(split - low, high - split) < _SHORTEST:
         return
-    if abs(z) < stretch.bar * usual:
+    if abs(z) < stretch.bar * usual or trusted.places[split] < stretch.first:
         return
-    if not stretch.cycle.punctual and trusted.places[stop - 1] - trusted.places[start] >= stop - start:
-        return  # a switch that keeps its own time is for the duty view to judge
-    regrown = z - (_gain(stretch, trusted.places[split]) - 1) * _z(
-        trusted, trusted.expected, start, split, stop
-    )
+    beside_switch = trusted.places[stop - 1] - trusted.places[start] >= stop - start
+    if beside_switch and not _keeps_time(stretch.cycle, scale):
+        return  # it is for the duty view to judge
+    growth = _gain(stretch, trusted.places[split]) - 1
+    regrown = z - growth * _z(trusted, trusted.expected, start, split, stop)
     usual = max(usual, _usual_at(stretch, trusted, split, scale) / _weight(stretch))
     score = min(abs(z), abs(regrown)) / usual
     if score < stretch.bar or z * regrown <= 0:
         return
     rise = mean(trusted.values[split:stop]) - mean(trusted.values[start:split])
     reach = max(scale, _SHORTEST + 1)
-    before = trusted.values[max(split - reach, low) : split]
-    departure = median(trusted.values[split : min(split + reach, high)]) - median(before)
+    level = median(trusted.values[max(split - reach, low) : split])
+    departure = median(trusted.values[split : min(split + reach, high)]) - level
     # A spike moves the mean alone, and a slope has no place.
-    lasting = departure / rise > _LASTING and departure * z > 0
     if (
-        lasting
+        departure / rise > _LASTING
+        and departure * z > 0
         and beats_line(trusted.values[start:stop], split - start)
-        and trusted.places[split] >= stretch.first
     ):
         since, until = trusted.places[split - 1] + 1, trusted.places[split]
-        place = max(_due(stretch, since, until, median(before), departure), stretch.first)
-        f = draft(findings, CYCLE, effect.MEAN, STEP, place, 0, score)
+        f = draft(findings, CYCLE, effect.MEAN, STEP, _due(stretch, since, until, level, departure), 0, score)
         f.since, f.until, f.departure = since - reach // 2, until + reach // 2, departure
-        if _slipped(stretch, place, departure):
-            f.kind, f.until, f.departure = (
-                effect.RHYTHM,
-                place + int(RELEARNT * stretch.cycle.period),
-                np.nan,
-            )
+        _offer(stretch, findings, f)
+
+
+@leaf
+def _best_split(trusted: _Trusted, start: int, stop: int) -> tuple[int, float]:
+    split, z = 0, 0.0
+    for k in range(start + 1, stop):
+        found = _z(trusted, trusted.residuals, start, k, stop)
+        if abs(found) > abs(z) * (1 + 100 * TIE):
+            split, z = k, found
+    return split, z
+
+
+@leaf
+def _keeps_time(cycle: Cycle, scale: int) -> bool:
+    """Whether its switches can be trusted to be on time, to within `scale` points."""
+    return cycle.daily or (cycle.punctual and scale >= _PUNCTUAL_SLIP * cycle.period)
+
+
+@leaf
+def _offer(stretch: Stretch, findings: Findings, f: Records) -> None:
+    if _slipped(stretch, f.place, f.departure):
+        f.kind, f.score, f.departure = effect.RHYTHM, _SLIP_WEIGHT * f.score, np.nan
+        f.until = f.place + int(RELEARNT * stretch.cycle.period)
+    if f.score >= stretch.bar:
         merge(findings)
 
 
@@ -210,7 +227,7 @@ def _due(stretch: Stretch, since: int, until: int, level: float, departure: floa
         total += (stretch.values[at] - stretch.cycle.expected[at] - level) / departure - 0.5
         if total < lowest - TIE:
             place, lowest = at + 1, total
-    return place
+    return max(place, stretch.first)
 
 
 @leaf

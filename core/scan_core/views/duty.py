@@ -32,6 +32,7 @@ from scan_core.views.findings import (
 )
 from scan_core.views.switches import (
     FEWEST,
+    FINEST,
     JITTER,
     MOST,
     Switches,
@@ -40,18 +41,15 @@ from scan_core.views.switches import (
     like,
     period_and_duty,
     read_switches,
+    stages,
     usual_size,
 )
 
-_FINEST, _COARSEST = 4, 32  # points on either side of a switch that give its height
+_COARSEST = 32  # points on either side of a switch, at the most, that give its height
 _CLEAR = 2.0  # mean moves; a lower step is no switch
 _ALIKE = 1.25  # heights within this factor are of one machine
 _WEIGHT = 0.7  # on the z-score of a new rhythm, for the many places that are tried
 _STEADIEST = 0.02  # no rhythm counts as steadier than this share
-_SPELL, _AT_ONCE = (
-    12.0,
-    0.8,
-)  # a switch holds for this many points, and makes this share of its height in three
 _LEARNING = 7  # turns of a new rhythm in which a switch needs only the usual height; six then foretell it
 
 
@@ -104,7 +102,7 @@ def _latest(findings: Findings) -> int:
 def _scale(findings: Findings, place: int, size: int) -> int:
     start, stop = sides(findings, place, 0, size)
     room = min(place - start, stop - place)
-    return min(max(room // 4, _FINEST), _COARSEST, place, size - place) if 0 < place < size else 0
+    return min(max(room // 4, FINEST), _COARSEST, place, size - place) if 0 < place < size else 0
 
 
 @kernel
@@ -112,7 +110,11 @@ def _routine(findings: Findings, switches: Switches, place: int, height: float) 
     for i in range(1, switches.places.size):
         if abs(switches.places[i] - place) <= 2 * switches.scale and switches.heights[i] * height > 0:
             first = _first_of_rhythm(findings, switches, switches.places[i])
-            learning = first > 0 and i - first < 2 * _LEARNING and not _overdue_before(findings, place)
+            learning = (
+                first > 0
+                and i - first < max(stages(switches, i), 2) * _LEARNING
+                and not _overdue_before(findings, place)
+            )
             # Outages that are alike in length, but come at any time, are no rhythm.
             timely = foretold(switches, switches.waits, first, i, JITTER) and keeps_time(
                 switches, first, i - 1
@@ -164,21 +166,20 @@ def _shift(switches: Switches, first: int, split: int) -> float:
 
     The wait in which the rhythm changed belongs to neither.
     """
-    squares, stop = 0.0, min(split + 2 * MOST, switches.places.size)
-    for up in (True, False):
-        before = like(switches, switches.waits, first, split, up, MOST)
-        after = like(switches, switches.waits, split + 1, stop, up, MOST)
-        if before.size + after.size == 0:
-            continue
+    count = stages(switches, split - 1)
+    squares, stop = 0.0, min(split + max(count, 2) * MOST, switches.places.size)
+    for model in range(split - count, split):
+        before = like(switches, switches.waits, first, split, model, MOST)
+        after = like(switches, switches.waits, split + 1, stop, model, MOST)
         if after.size < 2 or usual_size(switches, before, JITTER)[0] == 0:
             return 0.0
         if after.size >= FEWEST and usual_size(switches, after, JITTER)[0] == 0:
             return 0.0
         old, old_squares = _log_moments(before)
         new, new_squares = _log_moments(after)
-        count = before.size + after.size
-        noise = old_squares + new_squares + count * (_STEADIEST**2 + math.exp(-2 * old))
-        squares += (count - 2) * math.log1p((new - old) ** 2 * before.size * after.size / count / noise)
+        both = before.size + after.size
+        noise = old_squares + new_squares + both * (_STEADIEST**2 + math.exp(-2 * old))
+        squares += (both - 2) * math.log1p((new - old) ** 2 * before.size * after.size / both / noise)
     return math.sqrt(squares)
 
 
@@ -194,9 +195,11 @@ def _log_moments(waits: Floats) -> tuple[float, float]:
 def _add_if_overdue(
     stretch: Stretch, findings: Findings, switches: Switches, first: int, i: int, waited: float
 ) -> None:
-    """The switch that is due goes the way of the one before last, whether they alternate or not."""
-    up = switches.heights[i - 2] > 0
-    usual, leeway = usual_size(switches, like(switches, switches.waits, first, i, up, MOST), JITTER)
+    """The switch that is due is like the one that came at this stage of the last turn."""
+    count = stages(switches, i - 1)
+    if count == 0:
+        return
+    usual, leeway = usual_size(switches, like(switches, switches.waits, first, i, i - count, MOST), JITTER)
     if usual == 0 or not foretold(switches, switches.waits, first, i - 1, JITTER):
         return
     # A switch that is a little late is reported when it comes. One that is twice that late has failed.
@@ -224,25 +227,10 @@ def _add(
         routine += other.routine and place - _LEARNING * period < other.place <= place + JITTER
         if other.found_by == DUTY and other.standing != DROPPED and other.place > place - _LEARNING * period:
             return  # the same change, placed a turn or two away by an earlier look
-    if routine < 2 and not _abrupt(stretch.values, switches, split):  # swings are no switches
+    if routine < 2:  # the swings of an oscillation are no switches
         return
     f = draft(findings, DUTY, effect.RHYTHM, MOVE, max(place, stretch.first), 0, score)
     f.halts, f.period_before, f.duty_before = halts, period, duty
     if not halts:
         f.period_after, f.duty_after = period_and_duty(switches, split, switches.places.size)
     merge(findings)
-
-
-@leaf
-def _abrupt(x: Floats, switches: Switches, stop: int) -> bool:
-    """Whether the switches just before the `stop`-th made most of their height at once."""
-    for i in range(max(stop - _LEARNING, 1), stop):
-        at = switches.places[i]
-        if (
-            at < _FINEST
-            or switches.waits[i] < _SPELL
-            or switches.scale < _FINEST
-            or (x[at + 1] - x[at - 2]) / switches.heights[i] < _AT_ONCE
-        ):
-            return False
-    return True

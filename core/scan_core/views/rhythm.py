@@ -27,12 +27,11 @@ _SCALE, _LEAST = 32, 12  # blocks a side, and then twice that; a shorter side th
 _TURN_SCALE, _LEAST_TURNS = 12, 3  # the same, where a block is a turn
 _WEIGHT = 0.65  # a z-score of about 6 scores 4, for the many places that are tried
 _PATTERN_WEIGHT = 1.0  # a repeating pattern's own swing inflates the noise, so its z-scores run low
-_TURN_WEIGHT = 0.8
-_LONG_PATTERN, _LONGEST_PATTERN = 40.0, 400  # points; the close look can follow a shorter one by itself
-_TURN_GROUP = 64.0
+# A smaller shift of a channel is the wobble of a pattern, however clean that is. Whole turns show more of it.
+_PATTERN_FLOOR, _TURN_FLOOR = 0.01, 0.02
+_LONG_PATTERN, _LONGEST_PATTERN = 40, 400  # points; the close look can follow a shorter one by itself
 # A split is scored only if it explains this many times its chance share of the variance, per unit of the bar.
-_SCREEN, _PATTERN_SCREEN = 0.9, 0.4
-_TURN_SCREEN = 0.6
+_SCREEN, _PATTERN_SCREEN, _TURN_SCREEN = 0.9, 0.4, 0.6
 _SURE = 8.0  # the score from which a step ends a texture; a weaker one may be the new texture's doing
 _FOLLOWS = 3.0  # the score is divided by 1 + this times the log ratio of the weights that a cycle foretold,
 _MOST_FORETOLD = 2.5  # but by no more than this, since a real change may have taught it those weights
@@ -47,32 +46,22 @@ class _Look(NamedTuple):
     scale: int
     least: int
     screen: float
-    weight: float
-    group: int  # of channels that are also scored alone
-    sure: float
+    patterned: bool
 
 
 @kernel
 def find(stretch: Stretch, findings: Findings) -> None:
-    x = stretch.residuals if stretch.cycle.period > SLOW_CYCLE else stretch.values
+    slow = stretch.cycle.period > SLOW_CYCLE
+    x = stretch.residuals if slow else stretch.values
     base = max(stretch.first - 2 * _SCALE * BLOCK, 0)
     base += -(stretch.before + base) % BLOCK
     if x.size - base < 2 * _LEAST * BLOCK:
         return
-    turn, rows = (
-        0.0
-        if stretch.cycle.daily and stretch.cycle.period > SLOW_CYCLE
-        else find_period(stretch.values[base:], _LONGEST_PATTERN),
-        channels(x[base:]),
-    )
-    # A machine's speed wobbles, which a few channels alone would take for a change.
-    screen, weight, group = (
-        (_PATTERN_SCREEN, _PATTERN_WEIGHT, rows.shape[1])
-        if 0 < turn <= SLOW_CYCLE
-        else (_SCREEN, _WEIGHT, GROUP)
-    )
+    turn = 0.0 if slow and stretch.cycle.daily else find_period(stretch.values[base:], _LONGEST_PATTERN)
+    patterned = 0 < turn <= SLOW_CYCLE
+    screen = _PATTERN_SCREEN if patterned else _SCREEN
     _search(
-        stretch, findings, _Look(x, rows, base, BLOCK * 1.0, _SCALE, _LEAST, screen, weight, group, _SURE)
+        stretch, findings, _Look(x, channels(x[base:]), base, float(BLOCK), _SCALE, _LEAST, screen, patterned)
     )
     if turn >= _LONG_PATTERN and not stretch.cycle.daily:
         _search(stretch, findings, _by_turns(stretch, turn))
@@ -80,14 +69,11 @@ def find(stretch: Stretch, findings: Findings) -> None:
 
 @kernel
 def _by_turns(stretch: Stretch, turn: float) -> _Look:
-    """No step ends a side here: a new waveform has edges of its own."""
     x = stretch.values
     turns = min(int(x.size / turn), int((x.size - stretch.first) / turn) + 2 * _TURN_SCALE)
-    base = x.size - math.ceil(turns * turn)
+    base = max(x.size - math.ceil(turns * turn), 0)
     rows = channels(shrunk(x[base:], turn / BLOCK))
-    return _Look(
-        x, rows, base, turn, _TURN_SCALE, _LEAST_TURNS, _TURN_SCREEN, _TURN_WEIGHT, int(_TURN_GROUP), np.inf
-    )
+    return _Look(x, rows, base, turn, _TURN_SCALE, _LEAST_TURNS, _TURN_SCREEN, True)
 
 
 @kernel
@@ -147,7 +133,8 @@ def _place(look: _Look, row: int) -> int:
 def _sides(findings: Findings, look: _Look, split: int, scale: int) -> tuple[int, int]:
     """In rows, as far as the known changes."""
     start, stop = _place(look, max(split - scale, 0)), _place(look, min(split + scale, len(look.rows)))
-    start, stop = regime(findings, _place(look, split), start, stop, look.sure)
+    sure = np.inf if look.block > BLOCK else _SURE  # a new waveform has edges of its own
+    start, stop = regime(findings, _place(look, split), start, stop, sure)
     return math.ceil((start - look.base) / look.block), int((stop - look.base + 0.999) / look.block)
 
 
@@ -157,25 +144,29 @@ def _score(stretch: Stretch, findings: Findings, look: _Look, split: int, scale:
     if min(split - start, stop - split) < look.least or stop - start < look.scale * 3 // 4:
         return 0.0
     rows, by_turns = look.rows[start:stop], look.block > BLOCK
-    z, weights = shift_score(rows, split - start, look.group, by_turns)
-    if look.weight * z < stretch.bar:
-        return max(look.weight * z, 0.0)
+    # A machine's speed wobbles, which a few channels alone would take for a change.
+    weight, group = (_PATTERN_WEIGHT, rows.shape[1]) if look.patterned else (_WEIGHT, GROUP)
+    z, weights = shift_score(
+        rows, split - start, group, by_turns, _TURN_FLOOR if by_turns else _PATTERN_FLOOR * look.patterned
+    )
+    if weight * z < stretch.bar:
+        return max(weight * z, 0.0)
     along = np.empty(len(rows))
     for i in range(along.size):
         along[i] = dot(rows[i], weights)
     if not beats_line(along, split - start):  # a texture that drifts, as with the day, has no place of change
         return 0.0
     if stretch.cycle.period > SLOW_CYCLE and not by_turns:
-        z = _without_cycle(stretch, look, _place(look, start), _place(look, split), _place(look, stop), z)
-    return max(look.weight * z, 0.0)
+        z = _without_cycle(stretch, _place(look, start), _place(look, split), _place(look, stop), z)
+    return max(weight * z, 0.0)
 
 
 @kernel
-def _without_cycle(stretch: Stretch, look: _Look, start: int, place: int, stop: int, z: float) -> float:
+def _without_cycle(stretch: Stretch, start: int, place: int, stop: int, z: float) -> float:
     """What is left of the residuals' z-score. Taking a cycle out leaves marks of its own."""
     if in_doubt(stretch, place - _BLUR, place + _BLUR):
         return 0.0
-    raw = shift_score(channels(stretch.values[start:stop]), (place - start) // BLOCK, look.group, False)[0]
+    raw = shift_score(channels(stretch.values[start:stop]), (place - start) // BLOCK, GROUP, False, 0.0)[0]
     weights = stretch.cycle.weights
     foretold = abs(_log_weight(weights[place:stop]) - _log_weight(weights[start:place]))
     return min(z, raw) / min(1 + _FOLLOWS * foretold, _MOST_FORETOLD)

@@ -11,21 +11,28 @@ from scan_core import effect
 from scan_core.arrays import TIE
 from scan_core.contrasts import contrast, level
 from scan_core.jit import Floats, Ints, kernel, leaf
-from scan_core.quantiles import median
+from scan_core.quantiles import median, new_sample, quantile, scattered
 from scan_core.views.findings import (
     PAST,
     Findings,
     listed,
 )
 
-FEWEST, MOST = 3, 24  # earlier switches in the same direction that foretell the next
+FEWEST, MOST = 3, 24  # earlier switches of the same stage that foretell the next
 _IRREGULAR = 0.2  # waits or heights that vary by more than this share, given many, keep no rhythm
 _CHANCE = 2.0  # and by half as much, given this many
 _SURPRISE = 4.5  # standard deviations; a switch further from the usual was not foretold,
 _LOOSEST, _TIGHTEST = 0.6, 0.1  # within these bounds as a share of the usual
 _FEW = 6  # the leeway widens by this over the count of switches, as Student's t does
+_STAGE = 1.3  # heights within this factor may be of one stage
+_CONTEXT = 2  # earlier switches that tell apart the stages of one height
+_MOST_STAGES = 8
+# As shares of a switch's height: no smaller move is another stage; any larger one is, however noisy;
+_SMALLEST, _ALWAYS, _CLEAN = 0.11, 0.47, 0.3  # and in less noise than this, a few points give the heights
+_NOISE = 7.0  # median contrasts, which is 4.7 standard deviations
+_SAMPLE = 128
 _OVER = 0.25  # a switch is over once its contrast has fallen to this share
-_NEWEST = 4  # points after it, from which a switch is read
+FINEST = 4  # points on either side of a switch, at the least, that give its height
 JITTER = 2.0  # points by which the place of a switch may be off
 
 
@@ -38,17 +45,21 @@ class Switches(NamedTuple):
 
 @kernel
 def read_switches(sums: Floats, findings: Findings, scale: int, height: float) -> Switches:
-    """Every move of over half the height: from past findings, and then from the stretch itself."""
+    """Of a machine with a switch of this height: from past findings, and then from the stretch itself."""
+    scale = min(scale, (sums.size - 1) // 2)
+    if scale > FINEST and _noise(sums, FINEST) < _CLEAN * height:
+        scale = FINEST
+    lowest = min(max(_noise(sums, scale), _SMALLEST * height), _ALWAYS * height)
     room = findings.used[0] + sums.size // scale + 1
     places, heights, count = np.empty(room, np.int64), np.empty(room), 0
     for f in listed(findings):
-        if f.standing == PAST and f.place < scale and f.kind == effect.MEAN and abs(f.height) > height / 2:
+        if f.standing == PAST and f.place < scale and f.kind == effect.MEAN and abs(f.height) > lowest:
             places[count], heights[count] = f.place, f.height
             count += 1
-    at, stop = scale, sums.size - min(scale, _NEWEST)
+    at, stop = scale, sums.size - min(scale, FINEST)
     while at < stop:
         peak, highest = at, _rise(sums, at, scale)
-        if abs(highest) > height * (0.5 + TIE):
+        if abs(highest) > lowest:
             while at < stop and (at < peak + scale or _rise(sums, at, scale) / highest > _OVER):
                 if _rise(sums, at, scale) / highest > 1 + 100 * TIE:
                     peak, highest = at, _rise(sums, at, scale)
@@ -62,6 +73,15 @@ def read_switches(sums: Floats, findings: Findings, scale: int, height: float) -
     return Switches(places[:count], heights[:count], waits, scale)
 
 
+@kernel
+def _noise(sums: Floats, scale: int) -> float:
+    """A contrast that noise seldom reaches."""
+    sample = new_sample(_SAMPLE)
+    for i in range(_SAMPLE):
+        sample[i] = abs(contrast(sums, scale + scattered(i, sums.size - 2 * scale), scale))
+    return _NOISE * quantile(sample, _SAMPLE, 0.5)
+
+
 @leaf
 def _rise(sums: Floats, at: int, scale: int) -> float:
     if at + scale < sums.size:
@@ -70,14 +90,32 @@ def _rise(sums: Floats, at: int, scale: int) -> float:
 
 
 @kernel
-def like(switches: Switches, of: Floats, first: int, stop: int, up: bool, most: int) -> Floats:
-    """The sizes of the entries of `of` for the last switches of [first, stop) that go the same way."""
+def like(switches: Switches, of: Floats, first: int, stop: int, model: int, most: int) -> Floats:
+    """The sizes of the entries of `of` for the last switches of [first, stop) that are like the model."""
     found, count = np.empty(most), 0
     for i in range(stop - 1, max(first, 1) - 1, -1):
-        if count < most and (switches.heights[i] > 0) == up:
+        if count < most and alike(switches, i, model):
             found[count] = abs(of[i])
             count += 1
     return found[:count]
+
+
+@leaf
+def alike(switches: Switches, i: int, j: int) -> bool:
+    """Whether two switches are the same stage of a turn: of one height, as are those just before them."""
+    for back in range(min(_CONTEXT, i, j) + 1):
+        if not 1 / _STAGE < switches.heights[i - back] / switches.heights[j - back] < _STAGE:
+            return False
+    return True
+
+
+@leaf
+def stages(switches: Switches, last: int) -> int:
+    """How many switches make the turn that ends with this one: 2 for on and off. 0 if it is not known."""
+    for count in range(1, min(_MOST_STAGES + 1, last)):
+        if alike(switches, last - count, last):
+            return count
+    return 0
 
 
 @kernel
@@ -101,9 +139,7 @@ def usual_size(switches: Switches, sizes: Floats, slack: float) -> tuple[float, 
 def foretold(switches: Switches, of: Floats, first: int, i: int, slack: float) -> bool:
     """By the long run of switches before it or, since a rhythm may have changed, by the last few."""
     for most in (MOST, 2 * FEWEST):
-        usual, leeway = usual_size(
-            switches, like(switches, of, first, i, switches.heights[i] > 0, most), slack
-        )
+        usual, leeway = usual_size(switches, like(switches, of, first, i, i, most), slack)
         if abs(abs(of[i]) - usual) < leeway:
             return True
     return False
@@ -111,18 +147,20 @@ def foretold(switches: Switches, of: Floats, first: int, i: int, slack: float) -
 
 @kernel
 def period_and_duty(switches: Switches, first: int, stop: int) -> tuple[float, float]:
-    low = like(switches, switches.waits, first, stop, True, MOST)
-    high = like(switches, switches.waits, first, stop, False, MOST)
-    if low.size and high.size:
-        return median(low) + median(high), median(high) / (median(low) + median(high))
-    return median(low if low.size else high), math.nan  # a sawtooth switches one way only
+    """Of the turns before switch `stop`. Only a machine with two stages has a duty."""
+    count, period, high = stages(switches, stop - 1), 0.0, 0.0
+    for model in range(stop - count, stop):
+        waits = like(switches, switches.waits, first, stop, model, MOST)
+        wait = median(waits) if waits.size else math.nan
+        period, high = period + wait, high + wait * (switches.heights[model] < 0)
+    return period or math.nan, high / period if count == 2 else math.nan
 
 
 @kernel
 def keeps_time(switches: Switches, first: int, i: int) -> bool:
-    """Whether the switches that go the way of the i-th, up to it, keep a rhythm."""
+    """Whether the switches like the i-th, up to it, keep a rhythm."""
     for most in (MOST, 2 * FEWEST):
-        waits = like(switches, switches.waits, first, i + 1, switches.heights[i] > 0, most)
+        waits = like(switches, switches.waits, first, i + 1, i, most)
         if usual_size(switches, waits, JITTER)[0] > 0:
             return True
     return False

@@ -36,8 +36,6 @@ _BLOCKS = 128  # a window is fitted as this many means at most
 _LEAST = 5  # blocks on either side of an onset, or a tenth of them if that is more
 _FIT_WEIGHT = 0.73  # on the root of the likelihood ratio, for the many places and shapes that are tried
 _HISTORY_WEIGHT = 0.7  # a bend of about 6 times the usual one scores 4
-# The fit allows for noise that wanders, so it gains from a history that has shown none: by this power
-_LENDING, _MOST_LENT = 0.2, 4.0  # of the ratio of the two scores, up to this ratio
 _USUAL, _USUAL_NORMAL = 0.65, 0.9346  # a quantile of bends that other changes leave alone; that of |N(0, 1)|
 _SPARSE = 0.3  # of the mean bend; where most are zero, the usual one is at least this
 _HISTORY = 4  # scales; in fewer points nothing is known to be usual, and the fit alone decides
@@ -51,7 +49,7 @@ _LEAP_WEIGHT = 1.3  # with this weight: a height of about 12 usual bends scores 
 _LEAP_WINDOW = 128  # but only in a window of more points than this, lest one swing of a vibration pass
 _FLOOR = 1e-4  # of the range; a smaller shape is the rounding that taking a cycle out leaves
 _EDGE = 8  # points on either side that tell a sharp step from a stair on a slope
-_SHARP = 2.0  # mean moves, over what the slope beside it would make
+_SHARP = 3.0  # mean moves, over what the slope beside it would make
 _PLACED = 4  # points to a block; a step is left to a finer scale if there are more
 _TAIL = 1.3  # of its length; a high move is still in sight after it has all but settled
 _QUICK = 6.0  # blocks; a quicker move may be a step that the blocks blurred
@@ -178,7 +176,7 @@ def _sharp(stretch: Stretch, sums: Floats, at: int) -> bool:
     rise = contrast(sums, at, _EDGE)
     sloping = max(contrast(sums, at - _EDGE, _EDGE) / rise, contrast(sums, at + _EDGE, _EDGE) / rise, 0.0)
     noise = _roughness(stretch.residuals[at - 2 * _EDGE : at + 2 * _EDGE])
-    return abs(rise) * (1 - sloping) > _SHARP * noise * (1 + TIE)
+    return abs(rise) * (1 - sloping) * _youth(stretch) > _SHARP * noise * (1 + TIE)
 
 
 @leaf
@@ -195,9 +193,7 @@ def _score(stretch: Stretch, fit: Fit, start: int, stop: int, unusual: float, us
     spread = math.sqrt(variance(x, mean(x)))
     plain = fit.swing >= max(_PROMINENT * spread, _ABOVE_NOISE * _roughness(x[start:stop]))
     boost = _youth(stretch) if plain else 1.0
-    fitted = _FIT_WEIGHT * math.sqrt(fit.ratio)
-    lent = min(max(unusual / fitted, 1.0), _MOST_LENT) ** _LENDING if usual > 0 and fitted > 0 else 1.0
-    score = min(boost * lent * fitted, boost**2 * unusual)
+    score = min(boost * _FIT_WEIGHT * math.sqrt(fit.ratio), boost**2 * unusual)
     if fit.shape == BEND:
         return score
     wander = (fit.wander / _STEADY) ** _JUMPY if fit.shape == JUMP else math.sqrt(fit.wander)
