@@ -128,6 +128,21 @@ def _daily_counts(rng: Generator) -> Case:
     return Case(counts.astype(np.float64), scored_from=_SHOWINGS * 288, times=_stamps(seconds))
 
 
+def _growing_day(rng: Generator) -> Case:
+    seconds = _seconds(rng, 14, 300)
+    at = _between(rng, 0.5 * seconds.size, 0.8 * seconds.size)
+    load = rng.uniform(8, 15) * (2.5 + _day_shape(rng, seconds)) * (1 + 0.5 * _from(at, seconds.size))
+    return Case(_read(rng, load), (at,), "mean", 10, _SHOWINGS * 288, _stamps(seconds))
+
+
+def _solar(rng: Generator) -> Case:
+    """Exactly zero at night, and as unsteady as the haze by day."""
+    seconds = _seconds(rng, 40, 300)
+    haze = 1 + rng.uniform(0.02, 0.08) * _remembering(rng, seconds.size, 0.9)
+    power = np.maximum(np.sin(2 * np.pi * seconds / _DAY) + rng.uniform(-0.3, 0.3), 0) * haze
+    return Case(power, scored_from=_SHOWINGS * 288, times=_stamps(seconds))
+
+
 # Schedules
 
 
@@ -173,6 +188,17 @@ def _compressor(rng: Generator, *, fault: str | None = None) -> Case:
     return replace(case, truth=(before.size,), kind="rhythm", tolerance=int(period)) if fault else case
 
 
+def _staged(rng: Generator, *, stalls: bool = False) -> Case:
+    """A press or a washer: three to five stages, each with its own level and length."""
+    count, turns = _between(rng, 3, 6), 24 if stalls else 50
+    levels, usual = rng.permutation(np.cumsum(rng.uniform(10, 25, count))), rng.uniform(30, 100, count)
+    lengths = (np.tile(usual, turns) * rng.normal(1, 0.06, count * turns)).astype(int)
+    signal, learnt = np.repeat(np.tile(levels, turns), lengths), int(2 * _TURNS * usual.sum())
+    if not stalls:
+        return Case(_read(rng, signal), scored_from=learnt)
+    return Case(_read(rng, np.pad(signal, (0, 2000), "edge")), (signal.size,), "rhythm", 50, learnt)
+
+
 def _tank(rng: Generator) -> Case:
     period = rng.uniform(200, 600)
     level = np.concatenate([np.linspace(1, 0, int(period * rng.normal(1, 0.03))) for _ in range(30)])
@@ -202,6 +228,20 @@ def _slow_response(rng: Generator) -> Case:
     return Case(_read(rng, _signed(rng, 10, 30) * risen), (at,), "mean", int(lag / 2))
 
 
+def _step_on_slope(rng: Generator) -> Case:
+    n, at = 5000, _between(rng, 2000, 3500)
+    signal = _signed(rng, 0.02, 0.1) * np.arange(n) + _signed(rng, 5, 8) * _from(at, n)
+    return Case(_read(rng, signal), (at,), "mean", 3)
+
+
+def _wander(rng: Generator) -> Case:
+    return Case(_read(rng, rng.uniform(2, 10) * _remembering(rng, 12_000, 0.998)))
+
+
+def _jumpy_walk(rng: Generator) -> Case:
+    return Case(_read(rng, np.cumsum(rng.standard_t(3, 12_000)), 0.0))
+
+
 def _slope(rng: Generator) -> Case:
     return Case(_read(rng, _signed(rng, 1, 2) * 10 ** rng.uniform(-3.5, -1.5) * np.arange(12_000)))
 
@@ -227,6 +267,15 @@ def _vibration(rng: Generator, *, fault: str | None = None) -> Case:
     return Case(values, (at,), "rhythm", 60) if fault else Case(values, scored_from=int(_TURNS * period))
 
 
+def _new_beat(rng: Generator) -> Case:
+    """Three smooth pulses to a turn, at a pace that wobbles. The first turns over."""
+    n, at, period = 8000, _between(rng, 4000, 6000), rng.uniform(60, 250)
+    phase = np.cumsum(1 + 0.03 * _remembering(rng, n, 0.995)) / period % 1
+    pulses = [_signed(rng, 10, 30) * np.exp(-(((phase - c) / 0.08) ** 2)) for c in (0.2, 0.5, 0.8)]
+    signal = (pulses[0] - pulses[0].mean()) * (1 - 2 * _from(at, n)) + pulses[1] + pulses[2]
+    return Case(_read(rng, signal), (at,), "rhythm", int(period), int(_TURNS * period))
+
+
 def _new_memory(rng: Generator) -> Case:
     at = _between(rng, 2000, 3500)
     old, new = rng.permutation([rng.uniform(-0.2, 0.2), rng.uniform(0.7, 0.9)])
@@ -241,6 +290,14 @@ def _rare_errors(rng: Generator) -> Case:
     n, at, rate = 8000, _between(rng, 4000, 6000), rng.uniform(0.003, 0.01)
     errors = rng.poisson(rate * (1 + 9 * _from(at, n))).astype(np.float64)
     return Case(errors, (at,), "mean", int(0.5 / rate))  # five waits at the new rate
+
+
+def _bursts(rng: Generator) -> Case:
+    """Errors that come a few at a time, at a steady rate."""
+    errors = np.zeros(12_000)
+    for start in rng.integers(0, errors.size - 60, 24):
+        errors[start + rng.integers(0, 60, rng.geometric(0.2))] = 1
+    return Case(errors)
 
 
 def _sticks(rng: Generator) -> Case:
@@ -284,17 +341,21 @@ CHANGES: dict[str, Callable[[Generator], Case]] = {
     "step under a week, hourly data": partial(_daily, days=56, step=_HOUR, weekends=True, jump=True),
     "step under a day, uneven times": partial(_daily, days=14, step=300, uneven=True, jump=True),
     "step under a day, no times": partial(_daily, days=14, step=300, timed=False, jump=True),
+    "daily load grows by half": _growing_day,
     "schedule fails to start": partial(_office, fault="fails"),
     "schedule runs at night": partial(_office, fault="night"),
     "compressor's duty changes": partial(_compressor, fault="duty"),
     "compressor stops": partial(_compressor, fault="stops"),
+    "machine of several stages stalls": partial(_staged, stalls=True),
     "leak begins": _leak,
     "fill rate changes": _fill_rate,
+    "step on a slope": _step_on_slope,
     "slow response to a set point": _slow_response,
     "noise trebles under a wander": _louder_wander,
     "noise trebles under a day": partial(_daily, days=14, step=300, louder=True),
     "new vibration frequency": partial(_vibration, fault="frequency"),
     "new waveform": partial(_vibration, fault="waveform"),
+    "new shape of a long beat": _new_beat,
     "new memory": _new_memory,
     "rare errors grow tenfold": _rare_errors,
     "sensor sticks and frees": _sticks,
@@ -308,12 +369,17 @@ QUIET: dict[str, Callable[[Generator], Case]] = {
     "day, uneven times": partial(_daily, days=40, step=300, uneven=True),
     "day, no times": partial(_daily, days=40, step=300, timed=False),
     "counts that follow the day": _daily_counts,
+    "solar panel": _solar,
     "schedule with a clock change": _office,
     "the same, with jitter and lost rows": partial(_office, uneven=True),
     "compressor": _compressor,
+    "machine of several stages": _staged,
     "tank that is refilled": _tank,
     "steady vibration": _vibration,
     "steady slope": _slope,
+    "wander under noise": _wander,
+    "walk with jumps": _jumpy_walk,
     "coarse sensor": _coarse,
+    "bursts of errors": _bursts,
     "lone spikes": _spikes,
 }

@@ -80,7 +80,7 @@ def _recurs(grid: Grid, period: float) -> bool:
     x, lag = grid.means, int(period / grid.width + 0.5)
     turn = between = 0.0
     for i in range(_SAMPLE if x.size > FEWEST * lag else 0):
-        at, other = 2 * lag + scattered(i, x.size - 2 * lag), 1 + i * 37 % lag
+        at, other = 2 * lag + scattered(i, x.size - 2 * lag), 1 + i * lag // _SAMPLE
         whole = abs(x[at] - 2 * x[at - lag] + x[at - 2 * lag])  # second differences, which no slope moves
         part = abs(x[at] - 2 * x[at - other] + x[at - 2 * other])
         if whole + part >= 0:  # neither is a gap

@@ -9,7 +9,7 @@ import numpy as np
 from scan_core.arrays import extremes
 from scan_core.jit import Floats, kernel, leaf
 from scan_core.quantiles import new_sample, quantile, quantiles, scattered
-from scan_core.views.findings import IN_DOUBT, UNKNOWN, Stretch
+from scan_core.views.findings import IN_DOUBT, UNKNOWN
 from scan_core.views.grid import Grid, foretell, level_free
 
 _PUNCTUAL = 96  # a switch may be early or late by this fraction of a turn: a quarter of an hour in a day
@@ -21,7 +21,6 @@ _QUIETEST = 0.15  # of the typical noise; no band counts as quieter
 _FLOOR = 1e-3  # of the cycle's range; no noise counts as smaller
 _TRUSTED = 2.0  # moves of the noise; a point whose expected value may be further off is in doubt
 _LOCAL = 4  # points that give the level which is held through a doubt
-_MOSTLY = 1 / 3
 
 
 @kernel
@@ -50,15 +49,6 @@ def _hold_through_doubt(residuals: Floats, weights: Floats) -> None:
             residuals[i] = level
         else:
             level += (residuals[i] - level) / _LOCAL
-
-
-@leaf
-def in_doubt(stretch: Stretch, start: int, stop: int) -> bool:
-    """Whether the cycle says too little of these points for their residuals to be trusted."""
-    weights, doubtful = stretch.cycle.weights[max(start, 0) : stop], 0
-    for weight in weights:
-        doubtful += weight == IN_DOUBT
-    return doubtful > _MOSTLY * weights.size
 
 
 @kernel

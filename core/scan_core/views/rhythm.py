@@ -20,13 +20,12 @@ from scan_core.views.findings import MOVE, RHYTHM, TEXTURE, Findings, Stretch, d
 from scan_core.views.grid import RELEARNT
 from scan_core.views.learning import SLOW_CYCLE
 from scan_core.views.period import find_period, own_period
-from scan_core.views.profile import in_doubt
 from scan_core.views.texture import BLOCK, GROUP, channels, kind_of, shrunk
 
 _SCALE, _LEAST = 32, 12  # blocks a side, and then twice that; a shorter side than the least has too few waves
 _TURN_SCALE, _LEAST_TURNS = 12, 3  # the same, where a block is a turn
 _WEIGHT = 0.65  # a z-score of about 6 scores 4, for the many places that are tried
-_PATTERN_WEIGHT = 1.0  # a repeating pattern's own swing inflates the noise, so its z-scores run low
+_PATTERN_WEIGHT = 1.0  # a pattern that outlasts a block inflates the noise, so its z-scores run low
 # A smaller shift of a channel is the wobble of a pattern, however clean that is. Whole turns show more of it.
 _PATTERN_FLOOR, _TURN_FLOOR = 0.01, 0.02
 _LONG_PATTERN, _LONGEST_PATTERN = 40, 400  # points; the close look can follow a shorter one by itself
@@ -46,7 +45,7 @@ class _Look(NamedTuple):
     scale: int
     least: int
     screen: float
-    patterned: bool
+    turn: float  # of the pattern, or 0
 
 
 @kernel
@@ -61,7 +60,9 @@ def find(stretch: Stretch, findings: Findings) -> None:
     patterned = 0 < turn <= SLOW_CYCLE
     screen = _PATTERN_SCREEN if patterned else _SCREEN
     _search(
-        stretch, findings, _Look(x, channels(x[base:]), base, float(BLOCK), _SCALE, _LEAST, screen, patterned)
+        stretch,
+        findings,
+        _Look(x, channels(x[base:]), base, float(BLOCK), _SCALE, _LEAST, screen, turn * patterned),
     )
     if turn >= _LONG_PATTERN and not stretch.cycle.daily:
         _search(stretch, findings, _by_turns(stretch, turn))
@@ -73,7 +74,7 @@ def _by_turns(stretch: Stretch, turn: float) -> _Look:
     turns = min(int(x.size / turn), int((x.size - stretch.first) / turn) + 2 * _TURN_SCALE)
     base = max(x.size - math.ceil(turns * turn), 0)
     rows = channels(shrunk(x[base:], turn / BLOCK))
-    return _Look(x, rows, base, turn, _TURN_SCALE, _LEAST_TURNS, _TURN_SCREEN, True)
+    return _Look(x, rows, base, turn, _TURN_SCALE, _LEAST_TURNS, _TURN_SCREEN, turn)
 
 
 @kernel
@@ -145,10 +146,9 @@ def _score(stretch: Stretch, findings: Findings, look: _Look, split: int, scale:
         return 0.0
     rows, by_turns = look.rows[start:stop], look.block > BLOCK
     # A machine's speed wobbles, which a few channels alone would take for a change.
-    weight, group = (_PATTERN_WEIGHT, rows.shape[1]) if look.patterned else (_WEIGHT, GROUP)
-    z, weights = shift_score(
-        rows, split - start, group, by_turns, _TURN_FLOOR if by_turns else _PATTERN_FLOOR * look.patterned
-    )
+    group, floor = (rows.shape[1], _PATTERN_FLOOR) if look.turn else (GROUP, 0.0)
+    z, weights = shift_score(rows, split - start, group, by_turns, _TURN_FLOOR if by_turns else floor)
+    weight = _PATTERN_WEIGHT if look.turn > BLOCK else _WEIGHT
     if weight * z < stretch.bar:
         return max(weight * z, 0.0)
     along = np.empty(len(rows))
@@ -164,8 +164,6 @@ def _score(stretch: Stretch, findings: Findings, look: _Look, split: int, scale:
 @kernel
 def _without_cycle(stretch: Stretch, start: int, place: int, stop: int, z: float) -> float:
     """What is left of the residuals' z-score. Taking a cycle out leaves marks of its own."""
-    if in_doubt(stretch, place - _BLUR, place + _BLUR):
-        return 0.0
     raw = shift_score(channels(stretch.values[start:stop]), (place - start) // BLOCK, GROUP, False, 0.0)[0]
     weights = stretch.cycle.weights
     foretold = abs(_log_weight(weights[place:stop]) - _log_weight(weights[start:place]))

@@ -27,7 +27,6 @@ from scan_core.views.findings import (
     merge,
 )
 from scan_core.views.learning import SLOW_CYCLE
-from scan_core.views.profile import in_doubt
 from scan_core.views.shapes import BEND, JUMP, Fit, best_fit, unexplained
 
 _LARGEST, _SMALLEST = 1024, 32  # points a side; each scale is half the last
@@ -37,7 +36,6 @@ _LEAST = 5  # blocks on either side of an onset, or a tenth of them if that is m
 _FIT_WEIGHT = 0.73  # on the root of the likelihood ratio, for the many places and shapes that are tried
 _HISTORY_WEIGHT = 0.7  # a bend of about 6 times the usual one scores 4
 _USUAL, _USUAL_NORMAL = 0.65, 0.9346  # a quantile of bends that other changes leave alone; that of |N(0, 1)|
-_SPARSE = 0.3  # of the mean bend; where most are zero, the usual one is at least this
 _HISTORY = 4  # scales; in fewer points nothing is known to be usual, and the fit alone decides
 _CLEAR = 5.5  # a step or a move must be this many times what it leaves unexplained
 _STEADY, _JUMPY = 1.3, 4.0  # and a step more, by this power of how far past steady that wanders, as prices do
@@ -91,8 +89,7 @@ def _usual_bend(sums: Floats, scale: int) -> float:
     for i in range(count):
         sample[i] = _bend(sums, 2 * scale + i * room // count, scale)
     elsewhere = 1 - 4 * scale / sums.size  # the share of them that a change does not touch itself
-    usual = quantile(sample, count, _USUAL * elsewhere) / _USUAL_NORMAL
-    return max(usual, _SPARSE * mean(sample[:count])) if count else 0.0
+    return quantile(sample, count, _USUAL * elsewhere) / _USUAL_NORMAL
 
 
 @kernel
@@ -230,8 +227,6 @@ def _add(
     score: float,
 ) -> None:
     place, blur = start + fit.onset * block, (stop - start) // _BLUR
-    if in_doubt(stretch, place - blur, place + blur):
-        return
     if fit.shape == BEND:
         f = draft(findings, TREND, effect.TREND, MOVE, place, blur, score)
         f.slope_before, f.slope_after = fit.slope / block, (fit.slope + fit.size) / block
