@@ -21,10 +21,10 @@ from scan_core.simd import LANES
 from scan_core.sorting import sort
 
 _STEP_SCALES = (8, 16, 32)  # longer means would find wander
-# Usual contrasts, over the log of the points that are searched: 2.3 in a full history. It is low on purpose,
+# Usual contrasts, over the log of the points that are searched: 2.2 in a full history. It is low on purpose,
 # since a step left in hides others.
-_STEP_BAR = 0.268
-_PLAIN = 3.0  # times that bar; so high a step needs no test against wander
+_STEP_BAR = 0.257
+_PLAIN = 6.5  # usual contrasts; so high a step needs no test against wander
 _STEP_COST = 8.0  # any other must add this to twice the log likelihood, about as the BIC asks,
 _PLACE_COST = 5.5  # and this much more than it would at some even spacing
 _SURE_MARGIN = 3.0  # a step that adds this much beyond those counts in full
@@ -36,7 +36,7 @@ _UPHILL = 0.1503  # a step that the slope on both sides makes this share of is a
 _WILD = 3.0  # widths of the bulk; a reading further out would swamp the likelihood
 _SAMPLES = 512  # contrasts per scale
 _FLOOR = 1e-4  # of the candidate's size; no deviation counts as smaller
-_FLICKER = 2.6  # turns the size of the moves that are taken back into a deviation; see _sample
+_FLICKER = 3.2  # turns the size of the moves that are taken back into a deviation; see _sample
 _SOME_HELD, _MOST_HELD = 0.5, 0.9  # shares of repeated values, between which that comes into force
 _RESTLESS, _WALK = 1.2, 2.0  # growth of the usual contrast over two octaves: of noise that wanders; of a walk
 _TREND_WEIGHT = 10.0  # the trend of the finer scales counts as much as this many contrasts
@@ -67,7 +67,7 @@ def learn(x: Floats, split: int, unit: float, longest: int) -> History:
     cuts = np.empty(x.size // 8 + 3, np.int64)
     cuts[0], cuts[1] = 0, x.size
     unrest = _unrest(series, cuts[:2])
-    count, steps = _find_steps(series, cuts, _STEP_BAR * unrest**2 * math.log(x.size))
+    count, steps = _find_steps(series, cuts, unrest**2)
     count = insert(cuts, count, split)  # a slight change must not be measured against itself
     deviations, slope = _deviations(series, cuts[:count], longest), _slope(series.sums, cuts[:count])
     return History(deviations, cuts[:count], steps, unrest, slope)
@@ -138,12 +138,13 @@ def _unrest(series: _Series, whole: Ints) -> float:
 
 
 @kernel
-def _find_steps(series: _Series, cuts: Ints, bar: float) -> tuple[int, float]:
+def _find_steps(series: _Series, cuts: Ints, caution: float) -> tuple[int, float]:
     """Add steps to `cuts` from small scales up, so that the large ones no longer mask the small.
 
     Return the count of cuts, and how many sure steps they amount to.
     """
     count, sure, trial = 2, 0.0, np.empty(cuts.size, np.int64)
+    bar = _STEP_BAR * math.log(cuts[1]) * caution
     cost = math.nan  # with `cuts`, once it is needed
     finer, expected = _deviation(series, cuts[:count], 4, _MEDIAN)[0], np.inf
     for scale in _STEP_SCALES:
@@ -154,7 +155,7 @@ def _find_steps(series: _Series, cuts: Ints, bar: float) -> tuple[int, float]:
             if worth < 4:
                 break
             if attempt == 0:
-                plain = _cut_above(series.sums, cuts, count, scale, _PLAIN * bar * deviation)
+                plain = _cut_above(series.sums, cuts, count, scale, _PLAIN * caution * deviation)
                 count, sure, cost = plain, sure + plain - count, cost if plain == count else math.nan
             copy(cuts[:count], trial)
             more = _cut_above(series.sums, trial, count, scale, bar * deviation)

@@ -17,7 +17,7 @@ from scan_core.robust import bulk, clip
 _MODEL_WEIGHT, _HISTORY_WEIGHT = 0.84, 1.1  # both scores must pass; the model's is tried at more places
 # A step is likelier where the history has many, so its weight rises from the first of these to the second.
 _CALM, _BUSY = 0.76, 1.6
-_BUSY_GAP = 100.0  # points from step to step
+_BUSY_GAP = 90.0  # points from step to step
 _MODEL_FLOOR = 0.6  # of the model's deviation, in case the history's sample fell low
 _SLACK = 8  # how far from the voted place the model's score may be read
 

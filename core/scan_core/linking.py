@@ -23,7 +23,7 @@ def link_lazily(function: Any, options: dict[str, Any]) -> Any:
     """A dispatcher with a twin, which stands in for it wherever another kernel calls it."""
     if numba.version_info.short not in _TESTED or numba.config.DISABLE_JIT:
         return numba.njit(function, **options)
-    entry = numba.njit(function, pipeline_class=_WholePipeline, **options)
+    entry = numba.njit(function, pipeline_class=_EntryPipeline, **options)
     entry.twin = numba.njit(function, no_cpython_wrapper=True, pipeline_class=_PartPipeline, **options)
     entry.twin.__class__, entry.__class__ = _Twin, _Entry
     return entry
@@ -47,10 +47,8 @@ class _PartPipeline(compiler.Compiler):  # type: ignore[misc]
         return super().compile_extra(function)
 
 
-class _WholePipeline(compiler.Compiler):  # type: ignore[misc]
+class _EntryPipeline(compiler.Compiler):  # type: ignore[misc]
     def compile_extra(self, function: Any) -> Any:
-        self.state.library = _Whole(self.state.targetctx.codegen(), function.__qualname__)
-        self.state.library.enable_object_caching()
         thresholds = gc.get_threshold()
         gc.set_threshold(thresholds[0] and _RARELY)
         try:
@@ -75,24 +73,22 @@ class _Part(codegen.JITCodeLibrary):  # type: ignore[misc]
                 passes.run(function, builder)
 
     def finalize(self) -> None:
-        self._shared_module, self._finalized = self._final_module, True
+        self._finalized = True
 
-
-class _Whole(codegen.JITCodeLibrary):  # type: ignore[misc]
-    def finalize(self) -> None:
-        needed = list(dict.fromkeys(self._linking_libraries))
+    def _get_module_for_linking(self) -> Any:
+        """This part with all that it calls, for a caller that is no part."""
+        needed = [self]
         for library in needed:  # grows as it goes
             if isinstance(library, _Part):
                 needed += [
                     other for other in dict.fromkeys(library._linking_libraries) if other not in needed
                 ]
+        module = self._final_module.clone()
         # Numba's own go last, since the linker keeps only those of their functions that are called by then.
-        self._linking_libraries = sorted(needed, key=lambda library: not isinstance(library, _Part))
-        super().finalize()
-
-    def _optimize_final_module(self) -> None:
-        for library in self._linking_libraries:
-            for function in library._final_module.functions if isinstance(library, _Part) else ():
-                if not function.is_declaration and function.linkage.name == "external":
-                    self._final_module.get_function(function.name).linkage = "linkonce_odr"
-        super()._optimize_final_module()
+        for library in sorted(needed[1:], key=lambda library: not isinstance(library, _Part)):
+            is_part = isinstance(library, _Part)
+            module.link_in(library._final_module if is_part else library._get_module_for_linking(), True)
+        for function in module.functions:
+            if not function.is_declaration and function.linkage.name == "external":
+                function.linkage = "linkonce_odr"
+        return module

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from scan_core.jit import Records, kernel, leaf
-from scan_core.views.findings import LEVEL
+from scan_core.views.findings import LEVEL, TEXTURE
 from scan_stream._engine.plan import Plan
 from scan_stream._engine.state import FINAL, MUTED, PROVISIONAL, RECORD, RETRACTED, State, index_at, time_at
 
@@ -28,6 +28,12 @@ def emit(state: State, change: Records, status: int, events: list[Records]) -> N
 def has_room(state: State) -> bool:
     """Without it, a change gets its provisional event together with its final one."""
     return bool(state.head[0].alerts < state.alerts.size)
+
+
+@leaf
+def is_early(alert: Records) -> bool:
+    """Whether the sentry raised it. It has no votes, and may lie well after the faint change that it saw."""
+    return bool(alert.found_by == LEVEL and alert.rank == TEXTURE)
 
 
 @leaf
@@ -66,7 +72,7 @@ def _matching(plan: Plan, state: State, r: Records, last: int) -> int:
         away = abs(alert.place - r.place) if alert.found_by == LEVEL else abs(alert.origin - r.place)
         claimed = alert.origin <= last or away <= (plan.radius if alert.found_by == LEVEL else alert.lead)
         alike = alert.routine == r.routine or (r.routine and away <= r.lag)
-        if away < nearest and claimed and alike:
+        if away < nearest and (claimed or is_early(alert)) and alike:
             match, nearest = i, away
     return match
 

@@ -12,6 +12,8 @@ from scan_core.jit import Floats, Records, kernel, leaf
 from scan_core.robust import tame_sides
 from scan_core.views.findings import (
     CYCLE,
+    LEVEL,
+    STEP,
     Findings,
     Stretch,
     clear_details,
@@ -66,14 +68,22 @@ def describe(plan: Plan, state: State, stretch: Stretch, findings: Findings, f: 
 
 
 @leaf
-def take_review(plan: Plan, r: Records, f: Records) -> None:
-    r.height = f.height
-    r.routine, r.departure, r.kind = f.routine, f.departure, effect.MEAN if f.routine else r.kind
-    apply_filters(plan, r)
+def credit_level(plan: Plan, r: Records, score: float, sizes: int) -> None:
+    """Make a new record the level view's, with the votes of this many window sizes."""
+    r.found_by, r.rank, r.lead, r.lag = LEVEL, STEP, plan.least - 1, plan.least - 1
+    r.score, r.support = score, sizes / plan.sizes
+    _apply_filters(plan, r)
 
 
 @leaf
-def apply_filters(plan: Plan, r: Records) -> None:
+def take_review(plan: Plan, r: Records, f: Records) -> None:
+    r.height = f.height
+    r.routine, r.departure, r.kind = f.routine, f.departure, effect.MEAN if f.routine else r.kind
+    _apply_filters(plan, r)
+
+
+@leaf
+def _apply_filters(plan: Plan, r: Records) -> None:
     noise = math.sqrt((r.std_before**2 + r.std_after**2) / 2)
     large = r.distance >= max(plan.min_shift, plan.min_effect * noise)
     wanted = large and (plan.direction == 0 or plan.direction * _rise(r) > 0)

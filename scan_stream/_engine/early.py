@@ -6,11 +6,11 @@ import numpy as np
 
 from scan_core import sentry
 from scan_core.jit import kernel, leaf
-from scan_core.views.findings import LEVEL, STEP, Findings, Stretch, sides
+from scan_core.views.findings import TEXTURE, Findings, Stretch, sides
 from scan_stream._engine import alerts
-from scan_stream._engine.describe import apply_filters, new_record
+from scan_stream._engine.describe import credit_level, new_record
 from scan_stream._engine.plan import Plan
-from scan_stream._engine.state import MUTED, State, unroll
+from scan_stream._engine.state import State, unroll
 
 EVERY = 4  # points between looks
 
@@ -44,10 +44,7 @@ def raise_alert(plan: Plan, state: State) -> bool:
     x = np.empty(sentry.FEWEST + count)
     unroll(state.values, head.taken - x.size, x)
     change = new_record(plan, state, x, sentry.FEWEST, head.taken - count)
-    r = change[0]
-    r.found_by, r.rank, r.lead, r.lag = LEVEL, STEP, plan.least - 1, plan.least - 1
-    r.score, r.support = score, 1 / plan.sizes
-    apply_filters(plan, r)
-    if r.status != MUTED:
-        alerts.hold(state, change)
-    return bool(r.status != MUTED)
+    credit_level(plan, change[0], score, 1)
+    change[0].rank = TEXTURE
+    alerts.hold(state, change)
+    return True

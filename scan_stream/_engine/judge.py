@@ -7,11 +7,11 @@ import numpy as np
 from scan_core.check import Candidate, assess
 from scan_core.contrasts import is_trifle
 from scan_core.effect import MEAN
-from scan_core.jit import Ints, Records, kernel, leaf
-from scan_core.views.findings import LEVEL, STEP, TREND, is_slow_move
+from scan_core.jit import Floats, Ints, Records, kernel, leaf
+from scan_core.views.findings import LEVEL, RHYTHM, STUCK, TREND, is_slow_move
 from scan_core.vote import PLACE, SUPPORT, WIDEST
-from scan_stream._engine.alerts import EARLY_MARGIN
-from scan_stream._engine.describe import apply_filters, new_record
+from scan_stream._engine.alerts import EARLY_MARGIN, is_early
+from scan_stream._engine.describe import credit_level, new_record
 from scan_stream._engine.plan import Plan
 from scan_stream._engine.state import RECORD, State, unroll
 
@@ -25,22 +25,20 @@ _FAINT = 2.0  # standard deviations
 def judge(plan: Plan, windows: Ints, state: State, clusters: Ints, last: int, final: bool) -> Records:
     """The record of the first of `clusters`, whose last vote is at `last`; or no record, if it fails."""
     head, voted, support = state.head[0], clusters[0, PLACE], clusters[0, SUPPORT]
-    end = min(head.taken, voted + plan.lookahead)
     start, stop = _sides(plan, state, clusters, last, final)
     least = plan.least if plan.check else 1
     if voted - start < least or stop - voted < least:
         return np.empty(0, RECORD)
-    base, end = _history(state, voted, max(end - plan.context, 0), end)
-    start, stop, x = max(start, base), min(stop, end), np.empty(end - base)
-    unroll(state.values, base, x)
-    shortfall = max(plan.firm - support, 0)
-    window = windows[clusters[0, WIDEST]]
-    candidate = Candidate(start - base, voted - base, stop - base, window, shortfall, plan.side, plan.least)
+    end = min(head.taken, voted + plan.lookahead)
+    whole = max(end - plan.context, 0), end
+    base, end = _history(state, voted, *whole)
+    start, stop, window = max(start, base), min(stop, end), windows[clusters[0, WIDEST]]
+    candidate = Candidate(start, voted, stop, window, max(plan.firm - support, 0), plan.side, plan.least)
     bar = plan.min_score * (1.0 if final else EARLY_MARGIN) if plan.check else 0.0
-    if head.taken >= head.forget_at or base > max(end - plan.context, 0):
-        state.memory[0], head.forget_at = 0.0, head.taken + min(x.size // _FRESH, plan.side // 2)
-    score, split = assess(x, candidate, bar, state.memory)
-    place = base + split if plan.check else voted
+    x = _points(state, base, end)
+    score, place = _assess(plan, state, x, base, candidate, bar, (base, end) == whole)
+    if score >= bar and (base, end) != whole:  # a short history may miss a wander that the whole one shows
+        score = min(score, _assess(plan, state, _points(state, *whole), whole[0], candidate, bar, False)[0])
     if score < bar or place - start < least:
         if not final and support > 1 and score > 0:
             head.doubt_until = head.taken + 2 * windows[0]
@@ -50,36 +48,55 @@ def judge(plan: Plan, windows: Ints, state: State, clusters: Ints, last: int, fi
     stop = min(max(stop, place + least), end)
     change = new_record(plan, state, x[start - base : stop - base], place - start, place)
     r = change[0]
-    if plan.check and is_trifle(x, start - base, stop - base, r.distance):
-        return np.empty(0, RECORD)
     if plan.check and abs(r.mean_after - r.mean_before) > _ALL_ONE_WAY * r.distance:
         r.kind = MEAN
-    if plan.check and not final and _next_stair(plan, state, r):
+    if plan.check and (
+        is_trifle(x, start - base, stop - base, r.distance) or (not final and _next_stair(plan, state, r))
+    ):
         return np.empty(0, RECORD)
-    r.found_by, r.rank, r.lead, r.lag = LEVEL, STEP, plan.least - 1, plan.least - 1
-    r.score, r.support, r.origin = score, support / plan.sizes, voted
-    apply_filters(plan, r)
+    r.origin = voted
+    credit_level(plan, r, score, support)
     return change
+
+
+@kernel
+def _points(state: State, start: int, stop: int) -> Floats:
+    x = np.empty(stop - start)
+    unroll(state.values, start, x)
+    return x
+
+
+@kernel
+def _assess(
+    plan: Plan, state: State, x: Floats, base: int, c: Candidate, bar: float, remember: bool
+) -> tuple[float, int]:
+    """The check, on the history `x` from place `base` on. With `remember`, it may use and keep its memory."""
+    head = state.head[0]
+    if head.taken >= head.forget_at:
+        state.memory[0], head.forget_at = 0.0, head.taken + min(x.size // _FRESH, plan.side // 2)
+    within = Candidate(c.start - base, c.split - base, c.stop - base, c.window, c.shortfall, c.side, c.least)
+    score, split = assess(x, within, bar, state.memory if remember else np.zeros(state.memory.size))
+    return score, base + split if plan.check else c.split
 
 
 @leaf
 def _history(state: State, voted: int, start: int, stop: int) -> tuple[int, int]:
-    """What is usual is learnt only from the candidate's own side of a change of slope."""
+    """What is usual is learnt only from the candidate's own side of a new texture or slope."""
     head = state.head[0]
     for change in state.past[: head.past]:
-        if _is_bend(change) and change.place < voted - change.lag:
+        if _alters_noise(change) and change.place < voted - change.lag:
             start = max(start, change.place)
     for alert in state.alerts[: head.alerts]:
-        if _is_bend(alert) and alert.origin < voted - alert.lag:
+        if _alters_noise(alert) and alert.origin < voted - alert.lag:
             start = max(start, alert.origin)
-        elif _is_bend(alert) and alert.origin > voted + alert.lead:
+        elif _alters_noise(alert) and alert.origin > voted + alert.lead:
             stop = min(stop, alert.origin)
     return start, stop
 
 
 @leaf
-def _is_bend(change: Records) -> bool:
-    return bool(change.found_by == TREND and not is_slow_move(change))
+def _alters_noise(change: Records) -> bool:
+    return change.found_by in (RHYTHM, STUCK) or (change.found_by == TREND and not is_slow_move(change))
 
 
 @leaf
@@ -95,7 +112,9 @@ def _sides(plan: Plan, state: State, clusters: Ints, last: int, final: bool) -> 
             start = max(start, alert.origin + (alert.lag if is_slow_move(alert) else 0))
         elif alert.place <= voted and not final:
             start = max(start, alert.place)
-        elif alert.origin > last and alert.place >= voted + 2 * plan.least:
+        elif (
+            alert.origin > last and alert.place >= voted + 2 * plan.least and not (final and is_early(alert))
+        ):
             stop = min(stop, alert.place)
     for c in range(1, len(clusters)):
         if clusters[c, SUPPORT] >= plan.firm and clusters[c, PLACE] >= voted + plan.least:

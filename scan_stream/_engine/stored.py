@@ -51,7 +51,12 @@ def dump(
     state = python_view(make_plan(settings)[0], row)
     head = dict(zip(HEAD.names or (), state.head[0].item(), strict=True))
     sections = {name: getattr(state, name)[: head[name]] for name in _LISTS}
-    sections |= {"runs": state.runs, "memory": state.memory, "logs": state.logs, "finals": finals}
+    sections |= {
+        "runs": state.runs,
+        "memory": np.trim_zeros(state.memory, "b"),
+        "logs": state.logs,
+        "finals": finals,
+    }
     sections |= {name: np.concatenate(_ring(state, name)) for name in _RINGS}
     for name in ("skipped", "times"):
         sections[name] = sections[name] if sections[name].any() else sections[name][:0]
@@ -95,6 +100,7 @@ def restore(snapshot: Snapshot, plan: Plan, row: Ints) -> None:
     """A ring takes the latest of what was stored, so its length may differ between releases."""
     state, sections = python_view(plan, row), snapshot.sections
     state.head[0] = tuple(snapshot.head[name] for name in HEAD.names or ())
+    state.memory[:] = 0
     for name in ("runs", "memory", "logs", *_LISTS):
         getattr(state, name)[: len(sections[name])] = sections[name]
     for name in _RINGS:
@@ -144,7 +150,8 @@ def _consistent(snapshot: Snapshot) -> bool:
         and 0 <= head["taken"] <= head["seen"] < 2**56
         and all(head[name] == count[name] <= most[name] for name in most)
         and all(0 <= head[name] <= head["taken"] for name in ("swept", "logged"))
-        and (count["runs"], count["memory"]) == (plan.sizes, MEMORY_WORDS)
+        and count["runs"] == plan.sizes
+        and count["memory"] <= MEMORY_WORDS
         and min(head["taken"], plan.most_values) <= count["values"] <= head["taken"]
         and all(count[name] in (0, min(head["taken"], plan.delay)) for name in ("skipped", "times"))
         and logs["filled"].tolist() == [count[name] for name in _LOGS]

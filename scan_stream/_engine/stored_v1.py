@@ -9,7 +9,7 @@ import numpy as np
 from scan_core.jit import Records
 from scan_core.views.findings import DETAILS, LEVEL, STEP
 from scan_stream._engine.sections import split_sections
-from scan_stream._engine.state import FIGURES, HEAD, LOG, MEMORY_WORDS, PAST, RECORD
+from scan_stream._engine.state import FIGURES, HEAD, LOG, PAST, RECORD
 
 _HEAD = {
     "seen",
@@ -35,7 +35,7 @@ def upgrade(header: dict[str, Any], body: memoryview) -> tuple[dict[str, Any], d
     if set(old) != _HEAD:
         raise ValueError("not the head of version 1")
     sections |= {name: _records(sections[name]) for name in ("alerts", "finals")}
-    sections |= {"past": np.zeros(0, PAST), "logs": np.zeros(2, LOG), "memory": np.zeros(MEMORY_WORDS)}
+    sections |= {"past": np.zeros(0, PAST), "logs": np.zeros(2, LOG), "memory": np.zeros(0)}
     sections |= {name: np.zeros(0, np.float32) for name in ("gaps", "short_log", "long_log")}
     # What came before the upgrade has been reported. The cycle's clock, too, starts from here.
     head = (

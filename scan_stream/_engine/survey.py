@@ -64,7 +64,7 @@ def survey(plan: Plan, state: State, settled: Records, frontier: int) -> tuple[S
             rate.find(stretch, findings)
         if runs(plan, RHYTHM):
             rhythm.find(latest, findings)
-        if runs(plan, BRIEF) and runs(plan, LEVEL):
+        if runs(plan, BRIEF) and runs(plan, LEVEL) and plan.needed == 1:  # it stands in for one vote
             early.post(plan, state, stretch, findings)
     return stretch, findings
 

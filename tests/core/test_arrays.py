@@ -46,6 +46,8 @@ def test_sums_agree_with_numpy(kind):
         assert arrays.dot(a, b) == pytest.approx(a @ b)
         assert arrays.mean_gap(a, b) == pytest.approx(np.abs(a - b).mean())
         assert arrays.extremes(a) == (a.min(), a.max())
+        assert arrays.count_below(np.sort(a), b[0]) == (a < b[0]).sum()
+        assert n < 2 or arrays.slope(a) == pytest.approx(np.polyfit(np.arange(n), a, 1)[0], abs=1e-9)
         assert arrays.first_peak(np.abs(a)) == oracle.first_peak(np.abs(a))
         arrays.subtract_mean(a, out)
         np.testing.assert_allclose(out, a - a.mean(), atol=1e-10)

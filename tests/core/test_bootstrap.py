@@ -75,6 +75,8 @@ def test_replicates_and_their_bounds(kind):
             assert bootstrap.replicate(pool, taper, key, number, True, work) == ks(a, b)
             assert below[number] == pytest.approx(abs(a.mean() - b.mean()))
             assert abs(width * gridded[number] - w1(a, b)) <= width
+            fine, error = bounds.fine_distance(pool, taper, key, number, np.empty(bounds.FINE_CELLS))
+            assert abs(fine - w1(a, b)) <= error <= width / 8
 
 
 @pytest.mark.parametrize(

@@ -68,14 +68,14 @@ def test_step_scores_are_those_of_generalised_least_squares(weights):
 def test_usual_contrasts_are_the_allan_deviations(rho):
     learnt = [history.learn(autoregression(6000, rho, seed), 3000, 1.0, 1024) for seed in range(5)]
     for scale in (2, 8, 12, 32, 64):
-        usual = np.mean([history.usual(one, float(scale)) for one in learnt])
+        usual = np.mean([history.usual(one.deviations, float(scale)) for one in learnt])
         assert usual == pytest.approx(oracle.allan_deviation(rho, scale), rel=0.2)
 
 
 def test_steps_are_left_out_of_what_is_usual():
     learnt = history.learn(steps([0, 10] * 15, each=200), 3000, 5.0, 1024)
     assert set(range(0, 6001, 200)) <= set(learnt.cuts.tolist())
-    assert history.usual(learnt, 64.0) == pytest.approx(oracle.allan_deviation(0, 64), rel=0.4)
+    assert history.usual(learnt.deviations, 64.0) == pytest.approx(oracle.allan_deviation(0, 64), rel=0.4)
 
 
 @pytest.mark.parametrize(("wander", "slope"), [(4, 0), (0, 0.01)])
@@ -116,6 +116,16 @@ def test_any_candidate_gets_a_finite_score_and_a_place_in_the_series(kind, bar):
         for split in {1, n // 2, n - 1}:
             x = sample(kind, n)
             start, stop = max(split - 256, 0), min(split + 256, n)
-            score, place = assess(x, Candidate(start, split, stop, 16, 0, 256, 2), bar)
+            score, place = assess(x, Candidate(start, split, stop, 16, 0, 256, 2), bar, np.zeros(32))
             assert 0 <= score < np.inf
             assert start <= place < n
+
+
+def test_the_memory_of_a_failed_candidate_turns_away_its_like_but_no_clear_step():
+    x, memory = autoregression(5000, 0.7, 0), np.zeros(32)
+    candidate = Candidate(3500, 4000, 4500, 256, 0, 1024, 8)
+    faint, clear = (x + height * x.std() * (np.arange(5000) >= 4000) for height in (0.45, 3))
+    assert 0 < assess(faint, candidate, 4.0, memory)[0] < 4
+    assert memory[0] > 0
+    assert assess(faint, candidate, 4.0, memory.copy())[0] == 0
+    assert assess(clear, candidate, 4.0, memory) == assess(clear, candidate, 4.0, np.zeros(32))

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from scan_core import channels
+from scan_core import channels, contrasts
 from scan_core.effect import MEAN
-from scan_core.views import contrasts, findings, grid, period, rate, shapes, texture
+from scan_core.views import findings, grid, period, rate, shapes, texture
 from tests.oracles import views as oracle
 from tests.support.signals import autoregression, sample
 
@@ -23,8 +23,15 @@ def test_a_cycle_less_its_level(length):
 def test_what_earlier_turns_foretell(length):
     x = sample("normal", 300)
     x[100:130] = np.nan
-    found = [grid.foretell(x, at, length, np.empty(grid.CYCLES))[0] for at in range(300)]
+    found = grid.foretell(x, 0, 300, length)[0]
     np.testing.assert_allclose(found, [oracle.foretold(x, at, length) for at in range(300)], atol=1e-4)
+
+
+def test_later_turns_foretell_as_earlier_ones_do_backwards():
+    x = sample("normal", 300)
+    np.testing.assert_allclose(
+        grid.foretell(x, 0, 300, -24.0), np.flip(grid.foretell(x[::-1].copy(), 0, 300, 24.0), 1)
+    )
 
 
 def test_bins_are_the_means_of_their_points():
@@ -42,6 +49,14 @@ def test_a_period_is_found_to_a_fraction_of_a_point(true):
     found = period.find_period(x, 700)
     assert found / round(found / true) == pytest.approx(true, rel=0.002)
     assert found < 2.5 * true
+
+
+@pytest.mark.parametrize("n", [30, 101, 3000])
+def test_the_gaps_at_four_lags(n):
+    x, out = sample("normal", n), np.empty(4)
+    period._gaps(x, 9, out)
+    latest = np.arange(max(12, n - 1024), n)
+    np.testing.assert_allclose(out, [np.abs(x[latest] - x[latest - lag]).mean() for lag in range(9, 13)])
 
 
 @every_seed
@@ -84,19 +99,31 @@ def test_texture_channels_are_block_means_of_filters():
             assert np.abs(rows[:, octave, :, j].T - expected).mean() < 0.01  # its unit is from a sample
 
 
+def test_a_series_shrunk_by_a_fraction_shares_out_its_points():
+    x = sample("normal", 103)
+    found, expected = texture.shrunk(x, 2.5), np.repeat(x, 2)[:205].reshape(-1, 5).mean(1)
+    np.testing.assert_allclose(found - found.mean(), expected - expected.mean(), atol=1e-12)
+
+
+def test_with_pooled_noise_a_side_of_three_rows_scores_about_normally():
+    rng = np.random.default_rng(0)
+    scores = [channels.shift_score(rng.standard_normal((27, 16)), 24, 16, True, 0.0)[0] for _ in range(400)]
+    assert (np.mean(scores), np.std(scores)) == pytest.approx((0, 1), abs=0.3)
+
+
 @pytest.mark.parametrize("shared", [0.0, 0.9])
 def test_with_no_shift_the_score_of_many_channels_is_about_normal(shared):
     rng, scores = np.random.default_rng(0), []
     for _ in range(400):
         rows = shared * rng.standard_normal((128, 1)) + (1 - shared) * rng.standard_normal((128, 16))
-        scores.append(channels.shift_score(rows, 64, 16)[0])
+        scores.append(channels.shift_score(rows, 64, 16, False, 0.0)[0])
     assert (np.mean(scores), np.std(scores)) == pytest.approx((0, 1), abs=0.3)
 
 
 def test_a_shift_in_many_channels_is_placed_and_scored():
     rows = np.random.default_rng(0).standard_normal((128, 32)) + 0.6 * (np.arange(128) >= 50)[:, None]
     assert channels.best_split(rows, 12)[0] == 50
-    assert channels.shift_score(rows, 50, 8)[0] > 8
+    assert channels.shift_score(rows, 50, 8, False, 0.0)[0] > 8
 
 
 @pytest.mark.parametrize("split", [1, 300, 700, 999])

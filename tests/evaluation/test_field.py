@@ -1,9 +1,11 @@
 """The defaults on simulated field logs. The bounds sit just outside what is measured, good or bad."""
 
+import pkgutil
+
 import numpy as np
 import pytest
 
-from benchmarks import field
+from benchmarks import field, parts
 from benchmarks._cases import CHANGES, QUIET, make
 from scan_stream import Settings
 
@@ -80,3 +82,8 @@ def test_leaving_out_a_view_shows_what_it_earns():
     assert not list(field.worse_rows(Settings(), seeds, found, {}))
     (row,) = field.worse_rows(Settings(views=["level"]), seeds, found, {})
     assert row[:2] == [name, "F1"]
+
+
+@pytest.mark.parametrize("part", parts.PARTS)
+def test_every_part_that_the_benchmark_switches_off_is_there_and_on(part):
+    assert pkgutil.resolve_name(part) != parts.PARTS[part]

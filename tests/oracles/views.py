@@ -43,3 +43,14 @@ def poisson_ratio(hits, split):
         return part.sum() * np.log(part.mean()) if part.any() else 0.0
 
     return 2 * (fit(hits[:split]) + fit(hits[split:]) - fit(hits))
+
+
+def latest_change(z, inflation):
+    """The sentry's best score and length, for standardised points."""
+    best = 0.0, 1
+    for count in range(5, 65):
+        last = np.clip(z[-count:], -3, 3)
+        step = 0.76 * abs(last.mean()) * np.sqrt(count / inflation) * (last[-1] / last.mean() > 0.5)
+        noise = 0.56 * (np.abs(last).mean() - 0.8) / 0.6 * np.sqrt(count) * (count >= 24)
+        best = max(best, (max(step, noise), count), key=lambda found: found[0])
+    return best

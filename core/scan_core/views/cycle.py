@@ -39,6 +39,8 @@ _TAIL_HISTORY = 48  # lengths; with fewer, one change would fill the tail by its
 _STEADIER = 0.8  # no scale's contrasts count as steadier than this share of the last scale's,
 _QUIETEST = 0.5  # or than this many moves of the noise
 _FLOOR = 1e-3  # of the cycle's range; no move counts as smaller
+_NEARBY = 256  # points on either side that show how loud the series is there
+_LOUD = 1.3  # times the usual noise; up to this is chance
 _LASTING = 0.6  # the medians must move by this share of what the means do
 _LEAST_GAIN, _MOST_GAIN = 0.7, 3.0  # a cycle may shrink or grow this much and still be the same one
 _TURNS, _FEWEST = 16, 6  # earlier turns that show what is usual at an hour, and the contrasts that it takes
@@ -161,11 +163,13 @@ def _examine(
     if abs(z) < stretch.bar * usual or trusted.places[split] < stretch.first:
         return
     beside_switch = trusted.places[stop - 1] - trusted.places[start] >= stop - start
-    if beside_switch and not _keeps_time(stretch.cycle, scale):
+    if beside_switch and not _keeps_time(stretch.cycle, min(split - start, stop - split)):
         return  # it is for the duty view to judge
     growth = _gain(stretch, trusted.places[split]) - 1
     regrown = z - growth * _z(trusted, trusted.expected, start, split, stop)
-    usual = max(usual, _usual_at(stretch, trusted, split, scale) / _weight(stretch))
+    usual = max(
+        usual * _loudness(trusted.values, split), _usual_at(stretch, trusted, split, scale) / _weight(stretch)
+    )
     score = min(abs(z), abs(regrown)) / usual
     if score < stretch.bar or z * regrown <= 0:
         return
@@ -196,9 +200,17 @@ def _best_split(trusted: _Trusted, start: int, stop: int) -> tuple[int, float]:
 
 
 @leaf
-def _keeps_time(cycle: Cycle, scale: int) -> bool:
-    """Whether its switches can be trusted to be on time, to within `scale` points."""
-    return cycle.daily or (cycle.punctual and scale >= _PUNCTUAL_SLIP * cycle.period)
+def _loudness(x: Floats, split: int) -> float:
+    """1, or more where the noise on either side of `split` is above that of the whole."""
+    before, after = x[max(split - _NEARBY, 0) : split], x[split : split + _NEARBY]
+    whole, loudest = usual_gap(x, 1), max(usual_gap(before, 1), usual_gap(after, 1))
+    return max(loudest / whole / _LOUD, 1.0) if whole > 0 else 1.0
+
+
+@leaf
+def _keeps_time(cycle: Cycle, slack: int) -> bool:
+    """Whether its switches can be trusted to be on time, to within `slack` points."""
+    return cycle.daily or (cycle.punctual and slack >= _PUNCTUAL_SLIP * cycle.period)
 
 
 @leaf
