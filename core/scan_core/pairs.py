@@ -18,6 +18,9 @@ from scan_core.swal import locate
 
 ACCEPTED = 0
 _BATCH = 8  # replicates whose lower bounds are worked out together
+# These three only order the work. Lower bounds are given up once the largest is under this share of the
+_HOPELESS, _PATIENCE = 0.3, 56  # statistic, or twice that after this many replicates
+_TIERS = (1.3, 1.15, 1.05, 1.0)  # of upper bounds, over the statistic
 _SLACK = 1e-9  # keeps the rounding of a bound from deciding a close call
 
 
@@ -92,7 +95,7 @@ def _accepted_by_means(
             largest = max(largest, difference)
         if spare < 0:
             return True
-        if first > 0 and largest < (0.3 if first < 56 else 0.6) * observed:
+        if first > 0 and largest < (_HOPELESS if first < _PATIENCE else 2 * _HOPELESS) * observed:
             break  # too far off to be worth going on
     return False
 
@@ -108,7 +111,7 @@ def _rejected(
         return True
     # The likeliest replicates go first, since one that reaches the statistic usually ends the search.
     upper = np.inf
-    for share in (1.3, 1.15, 1.05, 1.0):
+    for share in _TIERS:
         lower = observed * (share - _SLACK)
         for number in range(test.n_boot):
             if lower <= ceilings[number] < upper:

@@ -19,6 +19,7 @@ from scan_core.swal import locate
 
 _CELLS = 256
 _LEVEL_SHARE = 0.4321  # of W1; a larger difference of means is left to the level's stricter test
+_WIDER = 1.9876  # a ratio of variances from which the spread has changed; odd, lest those of counts tie
 _WANDER_SHARE = 0.2468  # of the variance; above it, a side is too short a look at slow noise
 
 
@@ -97,7 +98,7 @@ def _place(y: Floats, split: int, reach: int, best: int) -> int:
     """SWAL's `best`, unless the spread changes: SWAL then errs into the wider side; a likelihood won't."""
     n, level = y.size, mean(y)
     before, after = variance(y[:best], mean(y[:best])), variance(y[best:], mean(y[best:]))
-    if max(before, after) < 1.9876 * min(before, after):
+    if max(before, after) < _WIDER * min(before, after):
         return best
     whole = variance(y, level)
     first, last = max(split - reach, min(8, split)), min(split + reach, max(n - 8, split))

@@ -36,7 +36,7 @@ def take_cycle_out(plan: Plan, state: State, values: Floats, start: int) -> tupl
         positions = _positions(state, start)
         grid = _follow(plan, state, values, positions)
         if head.period > 0 and grid.means.size * grid.width > head.period:
-            turn, daily = turn_of(plan, state), _by_calendar(plan, state) and head.period % DAY == 0
+            turn, daily = turn_of(plan, state), _is_daily(plan, state)
             residuals, expected, weights = take_out(values, positions, grid, head.period, turn)
             for i in range(positions.size):
                 positions[i] = (positions[i] - head.position) / head.spacing
@@ -81,15 +81,30 @@ def _follow(plan: Plan, state: State, values: Floats, positions: Floats) -> Grid
     if plan.period != LEARN_PERIOD:
         head.period, head.punctual = plan.period if plan.period >= 2 * head.spacing else 0.0, True
     elif due:
-        head.period, head.punctual = choose_period(grids, head.period, _by_calendar(plan, state))
+        _learn(plan, state, grids)
     return grids[grid_for(grids, head.period)]
+
+
+@kernel
+def _learn(plan: Plan, state: State, grids: Grids) -> None:
+    """A day or a week that fades is kept for a while, or the departures that are open would be lost."""
+    head = state.head[0]
+    period, punctual = choose_period(grids, head.period, _by_calendar(plan, state))
+    if period > 0 or head.taken >= head.keep_until:
+        head.period, head.punctual = period, punctual
+        head.keep_until = head.taken + min(head.taken, plan.context) if _is_daily(plan, state) else 0
+
+
+@leaf
+def _is_daily(plan: Plan, state: State) -> bool:
+    period = state.head[0].period
+    return bool(_by_calendar(plan, state) and period > 0 and period % DAY == 0)
 
 
 @leaf
 def turn_of(plan: Plan, state: State) -> float:
     """The period, or the day of a longer one: the span in which a schedule repeats itself most."""
-    period = state.head[0].period
-    return float(DAY if _by_calendar(plan, state) and period % DAY == 0 else period)
+    return float(DAY if _is_daily(plan, state) else state.head[0].period)
 
 
 @leaf

@@ -42,7 +42,7 @@ class StreamDetector:
         self._clock: Clock | None = None
         self._finals = np.empty(0, RECORD)  # those within the horizon, for result()
         self._flushed = False
-        # Nothing can happen before the next window close, so single numbers wait here until then.
+        # Nothing can happen before the next window close or early look, so single numbers wait here.
         self._waiting: list[float] = []
         self._wait = 1
         self._takes_untimed = period_seconds(self._settings) is None

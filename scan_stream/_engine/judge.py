@@ -43,7 +43,7 @@ def judge(plan: Plan, windows: Ints, state: State, clusters: Ints, last: int, fi
         if not final and support > 1 and score > 0:
             head.doubt_until = head.taken + 2 * windows[0]
         return np.empty(0, RECORD)
-    if not final and _alerted_near(state, place, least):
+    if not final and _alerted_near(plan, state, place, least):
         return np.empty(0, RECORD)
     stop = min(max(stop, place + least), end)
     change = new_record(plan, state, x[start - base : stop - base], place - start, place)
@@ -136,9 +136,10 @@ def _next_stair(plan: Plan, state: State, r: Records) -> bool:
 
 
 @leaf
-def _alerted_near(state: State, place: int, least: int) -> bool:
+def _alerted_near(plan: Plan, state: State, place: int, least: int) -> bool:
     near = False
     for alert in state.alerts[: state.head[0].alerts]:
         near |= abs(alert.place - place) < least
+        near |= is_early(alert) and place < alert.place <= place + 2 * plan.reach
         near |= alert.found_by != LEVEL and -alert.lead <= place - alert.origin <= alert.lag
     return near

@@ -27,7 +27,7 @@ NO_VALUES, NO_TIMES, NO_PAIRS = np.empty(0), np.empty(0, np.int64), np.empty(0, 
 def advance(
     plan: Plan, windows: Ints, row: Ints, values: Floats, times: Ints, positions: Floats, with_pairs: bool
 ) -> tuple[Ints, Ints, int]:
-    """Feed one series. Return its events, its pair records, and how many points the next close needs.
+    """Feed one series. Return its events, its pair records, and how many points may come before the next.
 
     The records come as words, to be viewed as RECORD and PAIR: numba is slow to hand back a record array.
     """

@@ -37,6 +37,7 @@ HEAD = np.dtype(
         ("logged", "i8"),  # points in the cycle's logs so far
         ("timed", "i8"),  # whether any point had a time
         ("punctual", "i8"),  # whether the cycle keeps to a clock
+        ("keep_until", "i8"),  # the place up to which it is kept, though it no longer shows
         ("forget_at", "i8"),  # the place at which the check's memory is too old
         ("calm_level", "f8"),  # for the sentry, which is posted only if
         ("calm_noise", "f8"),  # this is not 0
@@ -64,7 +65,7 @@ LOG = np.dtype(
     + [(name, "f8") for name in ("total", "origin", "width", "shift")]
 )
 _HEAD_WORDS, _RECORD_WORDS, _PAST_WORDS = HEAD.itemsize // 8, RECORD.itemsize // 8, PAST.itemsize // 8
-MEMORY_WORDS = 32  # a weight, and a deviation for each octave of the longest side that is allowed
+MEMORY_WORDS = 32  # a weight, and a deviation for each octave of the longest side that settings allow
 _LOGS_WORDS = len(LOG_BINS) * LOG.itemsize // 8
 _TAKEN, _DOUBT_UNTIL = (list(HEAD.names or ()).index(name) for name in ("taken", "doubt_until"))
 

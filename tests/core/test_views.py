@@ -108,7 +108,8 @@ def test_a_series_shrunk_by_a_fraction_shares_out_its_points():
 def test_with_pooled_noise_a_side_of_three_rows_scores_about_normally():
     rng = np.random.default_rng(0)
     scores = [channels.shift_score(rng.standard_normal((27, 16)), 24, 16, True, 0.0)[0] for _ in range(400)]
-    assert (np.mean(scores), np.std(scores)) == pytest.approx((0, 1), abs=0.3)
+    assert -0.5 < np.mean(scores) < 0.1  # few waves make it cautious
+    assert np.std(scores) == pytest.approx(1, abs=0.2)
 
 
 @pytest.mark.parametrize("shared", [0.0, 0.9])

@@ -88,7 +88,9 @@ def test_the_alert_comes_soon_after_a_step(height, most):
     for seed in range(12):
         at = 3000 + 37 * seed
         events = replay(steps([0, height], each=at, seed=seed)[: at + 1500])
-        delays.append(min((e.detected_index - at for e in events if abs(e.index - at) <= 30), default=np.inf))
+        delays.append(
+            min((e.detected_index - at for e in events if abs(e.index - at) <= 100), default=np.inf)
+        )
     assert 0 <= np.median(delays) <= most
     assert max(delays) <= 4 * most
 

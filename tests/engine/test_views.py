@@ -178,3 +178,20 @@ def test_an_id_does_not_depend_on_the_unit_or_zone_of_the_times():
 def test_without_the_check_only_the_level_view_runs():
     values, unchecked = np.cumsum(np.repeat([0.0, 0.05], 2000)) + noise(4000), ss.Settings(check=False)
     assert replay(values, unchecked) == replay(values, dataclasses.replace(unchecked, views=["level"])) != []
+
+
+def test_a_departure_stands_though_the_cycle_then_fades():
+    hours = np.arange(6000)
+    load = 4 * np.sin(2 * np.pi * hours / 24) * np.clip((3300 - hours) / 300, 0, 1) + 6.0 * (hours >= 2900)
+    wander = np.cumsum(0.3 * noise(hours.size, 1))
+    found = alarms(
+        load + wander + 0.5 * noise(hours.size), ss.Settings(views=["cycle"]), clock(hours.size, 3600)
+    )
+    assert 2900 in [change.index for change in found]
+
+
+@pytest.mark.parametrize("period", [24, 37, 74])
+def test_a_period_is_learnt_whatever_its_factors(period):
+    t = np.arange(6000)
+    x = 15 * np.sin(2 * np.pi * t / period) + noise(t.size) + 5 * (t >= 4000)
+    assert [change.index for change in alarms(x, ss.Settings(views=["cycle"]))] == [4000]

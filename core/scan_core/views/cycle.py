@@ -28,6 +28,7 @@ from scan_core.views.learning import SLOW_CYCLE
 
 _SHORTEST = 4  # points; a shorter departure is a spike
 _LARGEST = 256  # points a side
+_HALF_OCTAVE = 1.42
 _WEIGHT = 0.72  # a contrast of about 5.5 times the usual one scores 4
 _BUSY_DAY, _SLOW_DAY = 288.0, 24.0  # points a day, between which the weight rises,
 _BY_DAY = 0.135  # as this power of their ratio
@@ -40,7 +41,7 @@ _STEADIER = 0.8  # no scale's contrasts count as steadier than this share of the
 _QUIETEST = 0.5  # or than this many moves of the noise
 _FLOOR = 1e-3  # of the cycle's range; no move counts as smaller
 _NEARBY = 256  # points on either side that show how loud the series is there
-_LOUD = 1.3  # times the usual noise; up to this is chance
+_LOUD = 1.5  # times the usual noise; up to this is chance
 _LASTING = 0.6  # the medians must move by this share of what the means do
 _LEAST_GAIN, _MOST_GAIN = 0.7, 3.0  # a cycle may shrink or grow this much and still be the same one
 _TURNS, _FEWEST = 16, 6  # earlier turns that show what is usual at an hour, and the contrasts that it takes
@@ -83,7 +84,7 @@ def _scales(stretch: Stretch, trusted: int) -> Ints:
     turn = stretch.cycle.turn * trusted / (stretch.cycle.weights.size - _count_unknown(stretch.cycle.weights))
     scales, count, scale = np.empty(16, np.int64), 0, 2
     while scale <= min(_LARGEST, stretch.side, trusted // _HISTORY):
-        scales[count] = int(turn + 0.5) if scale / 1.42 < turn < scale * 1.42 else scale
+        scales[count] = int(turn + 0.5) if scale / _HALF_OCTAVE < turn < scale * _HALF_OCTAVE else scale
         count, scale = count + 1, 2 * scale
     return scales[:count]
 
@@ -168,7 +169,8 @@ def _examine(
     growth = _gain(stretch, trusted.places[split]) - 1
     regrown = z - growth * _z(trusted, trusted.expected, start, split, stop)
     usual = max(
-        usual * _loudness(trusted.values, split), _usual_at(stretch, trusted, split, scale) / _weight(stretch)
+        usual * _loudness(trusted.values, split),
+        _usual_at(stretch, trusted, split, scale) / _weight(stretch),
     )
     score = min(abs(z), abs(regrown)) / usual
     if score < stretch.bar or z * regrown <= 0:
@@ -178,11 +180,8 @@ def _examine(
     level = median(trusted.values[max(split - reach, low) : split])
     departure = median(trusted.values[split : min(split + reach, high)]) - level
     # A spike moves the mean alone, and a slope has no place.
-    if (
-        departure / rise > _LASTING
-        and departure * z > 0
-        and beats_line(trusted.values[start:stop], split - start)
-    ):
+    lasting = departure / rise > _LASTING and departure * z > 0
+    if lasting and beats_line(trusted.values[start:stop], split - start):
         since, until = trusted.places[split - 1] + 1, trusted.places[split]
         f = draft(findings, CYCLE, effect.MEAN, STEP, _due(stretch, since, until, level, departure), 0, score)
         f.since, f.until, f.departure = since - reach // 2, until + reach // 2, departure

@@ -68,10 +68,8 @@ def find(stretch: Stretch, findings: Findings) -> None:
             f.height = _height(stretch.values, sums, f, scale)
         if f.height != 0 and (f.standing == PAST or not f.routine):
             if not height / _ALIKE < abs(f.height) < height * _ALIKE:
-                height, switches = (
-                    abs(f.height),
-                    read_switches(sums, findings, scale or _COARSEST, abs(f.height)),
-                )
+                height = abs(f.height)
+                switches = read_switches(sums, findings, scale or _COARSEST, height)
                 _add_changes(stretch, findings, switches)
             if f.standing < PAST:
                 f.routine = _routine(findings, switches, f.place, f.height)

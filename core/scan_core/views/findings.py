@@ -150,10 +150,10 @@ def overlap(a: Records, b: Records) -> bool:
 def regime(findings: Findings, place: int, start: int, stop: int, sure: float) -> tuple[int, int]:
     """Narrow [start, stop) to what lies between the changes on either side of `place`.
 
-    The level view's steps count only if they score `sure` or more.
+    The level view's steps count only if they score `sure` or more, and early alerts do not.
     """
     for f in listed(findings):
-        doubtful = f.found_by == LEVEL and f.kind == MEAN and f.score < sure
+        doubtful = f.found_by == LEVEL and (f.rank == TEXTURE or (f.kind == MEAN and f.score < sure))
         if f.standing != DROPPED and not f.routine and not doubtful:
             if f.place <= place:
                 start = max(start, min(f.until, place) if is_slow_move(f) else f.place)

@@ -17,7 +17,7 @@ from scan_core.contrasts import beats_line, is_trifle
 from scan_core.effect import RHYTHM as NEW_RHYTHM
 from scan_core.jit import Floats, Ints, kernel, leaf
 from scan_core.views.findings import MOVE, RHYTHM, TEXTURE, Findings, Stretch, draft, merge, regime
-from scan_core.views.grid import RELEARNT
+from scan_core.views.grid import RELEARNT, bridged
 from scan_core.views.learning import SLOW_CYCLE
 from scan_core.views.period import find_period, own_period
 from scan_core.views.texture import BLOCK, GROUP, channels, kind_of, shrunk
@@ -56,14 +56,12 @@ def find(stretch: Stretch, findings: Findings) -> None:
     base += -(stretch.before + base) % BLOCK
     if x.size - base < 2 * _LEAST * BLOCK:
         return
-    turn = 0.0 if slow and stretch.cycle.daily else find_period(stretch.values[base:], _LONGEST_PATTERN)
+    tame = bridged(stretch.values[base:], 0)  # a lone spike would pass for a pattern
+    turn = 0.0 if slow and stretch.cycle.daily else find_period(tame, _LONGEST_PATTERN)
     patterned = 0 < turn <= SLOW_CYCLE
     screen = _PATTERN_SCREEN if patterned else _SCREEN
-    _search(
-        stretch,
-        findings,
-        _Look(x, channels(x[base:]), base, float(BLOCK), _SCALE, _LEAST, screen, turn * patterned),
-    )
+    close_up = _Look(x, channels(x[base:]), base, float(BLOCK), _SCALE, _LEAST, screen, turn * patterned)
+    _search(stretch, findings, close_up)
     if turn >= _LONG_PATTERN and not stretch.cycle.daily:
         _search(stretch, findings, _by_turns(stretch, turn))
 
@@ -136,7 +134,7 @@ def _sides(findings: Findings, look: _Look, split: int, scale: int) -> tuple[int
     start, stop = _place(look, max(split - scale, 0)), _place(look, min(split + scale, len(look.rows)))
     sure = np.inf if look.block > BLOCK else _SURE  # a new waveform has edges of its own
     start, stop = regime(findings, _place(look, split), start, stop, sure)
-    return math.ceil((start - look.base) / look.block), int((stop - look.base + 0.999) / look.block)
+    return math.ceil((start - look.base) / look.block), int((stop - look.base + 1 - TIE) / look.block)
 
 
 @kernel

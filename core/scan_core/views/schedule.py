@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from scan_core import effect
 from scan_core.arrays import mean
+from scan_core.contrasts import beats_line
 from scan_core.jit import Records, kernel, leaf
 from scan_core.views.findings import (
     BRIEF,
@@ -49,7 +50,13 @@ def _review(stretch: Stretch, f: Records, start: int, stop: int) -> None:
         f.routine = True
     elif abrupt and not stretch.cycle.punctual:
         return
-    elif f.kind != effect.MEAN or foretold / rise > _OWN:
+    elif f.kind != effect.MEAN or foretold / rise > _OWN or not _is_step(stretch, start, at, stop):
         f.standing = DROPPED
     else:
         f.departure = rise - foretold
+
+
+@leaf
+def _is_step(stretch: Stretch, start: int, at: int, stop: int) -> bool:
+    """A cycle makes stairs of a slope."""
+    return beats_line(stretch.residuals[start:stop], at - start)

@@ -1,4 +1,4 @@
-"""The switches of one height in a series, and whether they keep a rhythm."""
+"""The switches of a machine, and whether they keep a rhythm."""
 
 from __future__ import annotations
 
@@ -19,18 +19,19 @@ from scan_core.views.findings import (
 )
 
 FEWEST, MOST = 3, 24  # earlier switches of the same stage that foretell the next
-_IRREGULAR = 0.2  # waits or heights that vary by more than this share, given many, keep no rhythm
-_CHANCE = 2.0  # and by half as much, given this many
+_IRREGULAR = 0.2  # waits or heights that vary by more than this share keep no rhythm
+_CHANCE = 2.0  # switches; a few look regular by chance, so with this many the limit is halved
 _SURPRISE = 4.5  # standard deviations; a switch further from the usual was not foretold,
 _LOOSEST, _TIGHTEST = 0.6, 0.1  # within these bounds as a share of the usual
 _FEW = 6  # the leeway widens by this over the count of switches, as Student's t does
-_STAGE = 1.3  # heights within this factor may be of one stage
+_STAGE = 1.3179  # heights within this factor may be of one stage; odd, lest whole numbers tie
 _CONTEXT = 2  # earlier switches that tell apart the stages of one height
-_MOST_STAGES = 8
-# As shares of a switch's height: no smaller move is another stage; any larger one is, however noisy;
-_SMALLEST, _ALWAYS, _CLEAN = 0.11, 0.47, 0.3  # and in less noise than this, a few points give the heights
+_MOST_STAGES = 8  # more would leave too few turns among the changes that are remembered
+_SMALLEST = 0.1137  # of a switch's height; a smaller move is not another stage of the same machine,
+_ALWAYS = 0.4713  # and a larger one than this is, however noisy the series
+_CLEAN = 0.3119  # in less noise than this share, the fewest points give the heights, and short stages show
 _NOISE = 7.0  # median contrasts, which is 4.7 standard deviations
-_SAMPLE = 128
+_SAMPLE = 128  # contrasts
 _OVER = 0.25  # a switch is over once its contrast has fallen to this share
 FINEST = 4  # points on either side of a switch, at the least, that give its height
 JITTER = 2.0  # points by which the place of a switch may be off
@@ -129,7 +130,7 @@ def usual_size(switches: Switches, sizes: Floats, slack: float) -> tuple[float, 
         off = max(abs(size - usual) - slack / 4, 0.0) / usual
         odd, squares = (odd + 1, squares) if off > _LOOSEST else (odd, squares + off**2)
     spread = math.sqrt(squares / (n - odd - 1)) if odd <= n // 6 else np.inf
-    seen = max(n, switches.places.size // 2 - FEWEST)  # a few switches look regular by chance
+    seen = max(n, switches.places.size // 2 - FEWEST)
     if spread > _IRREGULAR * seen / (seen + _CHANCE):
         return 0.0, 0.0
     return usual, usual * min(max(_SURPRISE * spread * (1 + _FEW / n), _TIGHTEST), _LOOSEST) + slack

@@ -36,6 +36,7 @@ _LEAST = 5  # blocks on either side of an onset, or a tenth of them if that is m
 _FIT_WEIGHT = 0.73  # on the root of the likelihood ratio, for the many places and shapes that are tried
 _HISTORY_WEIGHT = 0.7  # a bend of about 6 times the usual one scores 4
 _USUAL, _USUAL_NORMAL = 0.65, 0.9346  # a quantile of bends that other changes leave alone; that of |N(0, 1)|
+_SPARSE = 0.3  # of the mean bend; where most are zero, or only rounding, the usual one is at least this
 _HISTORY = 4  # scales; in fewer points nothing is known to be usual, and the fit alone decides
 _CLEAR = 5.5  # a step or a move must be this many times what it leaves unexplained
 _STEADY, _JUMPY = 1.3, 4.0  # and a step more, by this power of how far past steady that wanders, as prices do
@@ -89,7 +90,8 @@ def _usual_bend(sums: Floats, scale: int) -> float:
     for i in range(count):
         sample[i] = _bend(sums, 2 * scale + i * room // count, scale)
     elsewhere = 1 - 4 * scale / sums.size  # the share of them that a change does not touch itself
-    return quantile(sample, count, _USUAL * elsewhere) / _USUAL_NORMAL
+    usual = quantile(sample, count, _USUAL * elsewhere) / _USUAL_NORMAL
+    return max(usual, _SPARSE * mean(sample[:count])) if count else 0.0
 
 
 @kernel
@@ -173,6 +175,7 @@ def _sharp(stretch: Stretch, sums: Floats, at: int) -> bool:
     rise = contrast(sums, at, _EDGE)
     sloping = max(contrast(sums, at - _EDGE, _EDGE) / rise, contrast(sums, at + _EDGE, _EDGE) / rise, 0.0)
     noise = _roughness(stretch.residuals[at - 2 * _EDGE : at + 2 * _EDGE])
+    # In a short series a shape passes easily, so more steps must be kept from being taken for one.
     return abs(rise) * (1 - sloping) * _youth(stretch) > _SHARP * noise * (1 + TIE)
 
 
