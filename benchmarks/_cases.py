@@ -122,10 +122,10 @@ def _daily(
     return replace(case, truth=(at,), kind="mean", tolerance=10) if jump else case
 
 
-def _daily_counts(rng: Generator) -> Case:
-    seconds = _seconds(rng, 40, 300)
+def _daily_counts(rng: Generator, step: int = 300) -> Case:
+    seconds = _seconds(rng, 40 if step >= 300 else 10, step)
     counts = rng.poisson(rng.uniform(3, 60) * np.exp(rng.uniform(0.8, 1.5) * _day_shape(rng, seconds)))
-    return Case(counts.astype(np.float64), scored_from=_SHOWINGS * 288, times=_stamps(seconds))
+    return Case(counts.astype(np.float64), scored_from=_SHOWINGS * _DAY // step, times=_stamps(seconds))
 
 
 def _growing_day(rng: Generator) -> Case:
@@ -369,6 +369,7 @@ QUIET: dict[str, Callable[[Generator], Case]] = {
     "day, uneven times": partial(_daily, days=40, step=300, uneven=True),
     "day, no times": partial(_daily, days=40, step=300, timed=False),
     "counts that follow the day": _daily_counts,
+    "the same, each minute": partial(_daily_counts, step=60),
     "solar panel": _solar,
     "schedule with a clock change": _office,
     "the same, with jitter and lost rows": partial(_office, uneven=True),

@@ -84,9 +84,10 @@ def speed_rows(field: dict[str, Entrant]) -> Iterator[list[str]]:
 
 
 def target_rows(ours: Entrant) -> Iterator[list[str]]:
-    delay = power(ours.alarms, "3 sd step", ours.runs).delay
-    yield ["median delay, 3 sd step in white noise", "never" if delay is None else f"{delay:.0f}", "64"]
-    for noise, most in (("white", "2"), ("AR(0.7)", "10")):
+    for change, most in (("3 sd step", "8"), ("1 sd step", "50"), ("sd doubles", "80")):
+        delay = power(ours.alarms, change, ours.runs).delay
+        yield [f"median delay, {change}", "never" if delay is None else f"{delay:.0f}", most]
+    for noise, most in (("white", "0.5"), ("AR(0.7)", "3")):
         rate = false_alarms(ours.alarms, noise, ours.points)
         yield [f"provisional events per 100,000 points, {noise}", f"{rate:.1f}", most]
 

@@ -1,4 +1,4 @@
-"""Floors for the default settings, far enough below what they achieve to leave room for tuning."""
+"""Floors for the default settings, just below what they achieve on these series."""
 
 import numpy as np
 import pytest
@@ -19,12 +19,19 @@ def mean_f1(make, tolerance):
     return np.mean([metrics.f1(truth, ss.detect(x).change_points, tolerance=tolerance) for x, truth in cases])
 
 
-@pytest.mark.parametrize("change", ["mean", "both"])
-@pytest.mark.parametrize(
-    ("model", "floor"), [("white", 0.9), ("ar", 0.6), ("ar-random", 0.75), ("arma", 0.7), ("arfima", 0.7)]
-)
-def test_steps_in_each_noise_model(model, floor, change):
-    assert mean_f1(lambda rng: simulate.series(20_000, model, change=change, seed=rng), 10) > floor
+STEP_FLOORS = {  # for changes of mean, and of mean and variance
+    "white": (0.98, 0.98),
+    "ar": (0.89, 0.7),
+    "ar-random": (0.95, 0.92),
+    "arma": (0.93, 0.83),
+    "arfima": (0.87, 0.79),
+}
+
+
+@pytest.mark.parametrize("model", STEP_FLOORS)
+def test_steps_in_each_noise_model(model):
+    for change, floor in zip(("mean", "both"), STEP_FLOORS[model], strict=True):
+        assert mean_f1(lambda rng, c=change: simulate.series(20_000, model, change=c, seed=rng), 10) > floor
 
 
 ALTERNATIONS = {  # each regime's points, from a generator and a count
@@ -43,7 +50,8 @@ ALTERNATIONS = {  # each regime's points, from a generator and a count
 @pytest.mark.parametrize("name", ALTERNATIONS)
 def test_alternating_regimes(name):
     even, odd = ALTERNATIONS[name]
-    assert mean_f1(lambda rng: (np.where(ODD, odd(rng, ODD.size), even(rng, ODD.size)), EDGES), 50) > 0.75
+    floor = {"small step": 0.84, "vibration": 0.82, "error rate": 0.87}.get(name, 0.95)
+    assert mean_f1(lambda rng: (np.where(ODD, odd(rng, ODD.size), even(rng, ODD.size)), EDGES), 50) > floor
 
 
 @pytest.mark.parametrize("length", [20, 60, 300])
@@ -54,24 +62,24 @@ def test_both_ends_of_an_outage(length):
         x[starts[:, None] + np.arange(length)] = 0
         return x, sorted([*starts.tolist(), *(starts + length).tolist()])
 
-    assert mean_f1(make, 3) > 0.85
+    assert mean_f1(make, 3) > 0.95
 
 
 N = 30_000
 QUIET = {  # a series with no change, and the most false alarms to allow per 100,000 points
-    "white": (lambda r: r.standard_normal(N), 10),
-    "ar 0.7": (lambda r: simulate.noise(N, "ar", seed=r), 20),
-    "ar 0.95": (lambda r: autoregression(N, 0.95, r), 20),
-    "ar 0.99": (lambda r: autoregression(N, 0.99, r), 20),
-    "long memory": (lambda r: simulate.noise(N, "arfima", seed=r), 60),
-    "fast cycle": (lambda r: 2 * np.sin(np.arange(N) / 8) + r.standard_normal(N), 20),
-    "slow cycle": (lambda r: 2 * np.sin(np.arange(N) / 80) + r.standard_normal(N), 40),
-    "wander": (lambda r: autoregression(N, 0.995, r) + r.standard_normal(N), 50),
-    "quantised": (lambda r: np.round(autoregression(N, 0.95, r)), 40),
-    "counts": (lambda r: r.poisson(0.5, N), 10),
-    "rare events": (lambda r: r.random(N) < 0.01, 20),
-    "heavy tails": (lambda r: r.standard_t(2, N), 15),
-    "random walk": (lambda r: np.cumsum(r.standard_normal(N)), 40),
+    "white": (lambda r: r.standard_normal(N), 2),
+    "ar 0.7": (lambda r: simulate.noise(N, "ar", seed=r), 2),
+    "ar 0.95": (lambda r: autoregression(N, 0.95, r), 2),
+    "ar 0.99": (lambda r: autoregression(N, 0.99, r), 2),
+    "long memory": (lambda r: simulate.noise(N, "arfima", seed=r), 2),
+    "fast cycle": (lambda r: 2 * np.sin(np.arange(N) / 8) + r.standard_normal(N), 2),
+    "slow cycle": (lambda r: 2 * np.sin(np.arange(N) / 80) + r.standard_normal(N), 2),
+    "wander": (lambda r: autoregression(N, 0.995, r) + r.standard_normal(N), 7),
+    "quantised": (lambda r: np.round(autoregression(N, 0.95, r)), 2),
+    "counts": (lambda r: r.poisson(0.5, N), 2),
+    "rare events": (lambda r: r.random(N) < 0.01, 2),
+    "heavy tails": (lambda r: r.standard_t(2, N), 2),
+    "random walk": (lambda r: np.cumsum(r.standard_normal(N)), 2),
 }
 
 
@@ -82,7 +90,7 @@ def test_few_false_alarms(name):
     assert np.mean(alarms) * 100_000 / N <= most
 
 
-@pytest.mark.parametrize(("height", "most"), [(8, 40), (3, 60), (1, 250)])
+@pytest.mark.parametrize(("height", "most"), [(8, 8), (3, 8), (1, 50)])
 def test_the_alert_comes_soon_after_a_step(height, most):
     delays = []
     for seed in range(12):

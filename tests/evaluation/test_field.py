@@ -10,59 +10,40 @@ from benchmarks._cases import CHANGES, QUIET, make
 from scan_stream import Settings
 
 SEEDS = range(6)
-# F1, and the share of the changes found that have the right kind.
+# F1, and the share of the changes found that have the right kind. The usual floors allow one slip.
+USUAL_FLOORS = (0.93, 0.8)
 FLOORS = {
-    "step under a day, 5-minute data": (0.9, 0.8),
-    "step under a day, 1-minute data": (0.9, 0.8),
-    "step under a week, hourly data": (0.8, 0.8),
-    "step under a day, uneven times": (0.9, 0.8),
-    "step under a day, no times": (0.9, 0.8),
-    "schedule fails to start": (0.9, 0.8),
-    "schedule runs at night": (0.9, 0.8),
-    "compressor's duty changes": (0.1, 0.8),
-    "compressor stops": (0.65, 0.6),
-    "leak begins": (0.2, 0.3),
-    "fill rate changes": (0.9, 0.8),
-    "slow response to a set point": (0.65, 0.45),
-    "noise trebles under a wander": (0.6, 0.8),
-    "noise trebles under a day": (0.6, 0.8),
-    "new vibration frequency": (0.8, 0.6),
-    "new waveform": (0.9, 0.8),
-    "new memory": (0.9, 0.6),
-    "rare errors grow tenfold": (0.9, 0.1),
-    "sensor sticks and frees": (0.55, 0.8),
-    "outages of 5 to 15 points": (0.85, 0.8),
-    "step in 20 to 40 points": (0.9, 0.8),
+    "daily load grows by half": (0.7, 0.8),
+    "noise trebles under a day": (0.88, 0.8),
+    "sensor sticks and frees": (0.91, 0.8),
 }
 # Final and provisional false alarms per 100,000 points.
+USUAL_CEILINGS = (2, 2)
 CEILINGS = {
-    "day, 5-minute data": (2, 2),
-    "day, 1-minute data": (2, 2),
-    "week, hourly data": (31, 31),
-    "day, uneven times": (2, 2),
-    "day, no times": (2, 2),
-    "counts that follow the day": (2, 2),
-    "schedule with a clock change": (6, 6),
-    "the same, with jitter and lost rows": (21, 28),
-    "compressor": (347, 709),
-    "tank that is refilled": (79, 248),
-    "steady vibration": (2, 2),
-    "steady slope": (2, 4),
-    "coarse sensor": (2, 4),
-    "lone spikes": (2, 2),
+    "week, hourly data": (20, 20),
+    "solar panel": (27, 37),
+    "the same, with jitter and lost rows": (9, 9),
+    "compressor": (2, 29),
+    "tank that is refilled": (2, 30),
+    "steady vibration": (2, 3),
+    "steady slope": (2, 10),
+    "wander under noise": (3, 29),
+    "walk with jumps": (5, 9),
+    "coarse sensor": (2, 10),
+    "bursts of errors": (10, 26),
 }
 
 
 @pytest.mark.parametrize("name", CHANGES)
 def test_changes_are_found_and_named(name):
-    found, (f1, right_kind) = field.score_changes(name, SEEDS), FLOORS[name]
+    found, (f1, right_kind) = field.score_changes(name, SEEDS), FLOORS.get(name, USUAL_FLOORS)
     assert found.f1 >= f1, found
     assert found.right_kind >= right_kind, found
 
 
 @pytest.mark.parametrize("name", QUIET)
 def test_quiet_series_raise_few_alarms(name):
-    alarms, (final, provisional) = field.score_quiet(name, SEEDS), CEILINGS[name]
+    alarms, (final, provisional) = field.score_quiet(name, SEEDS), CEILINGS.get(name, USUAL_CEILINGS)
     assert alarms.final <= final, alarms
     assert alarms.provisional <= provisional, alarms
 

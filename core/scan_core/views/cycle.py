@@ -14,14 +14,19 @@ from scan_core.jit import Floats, Ints, Records, kernel, leaf
 from scan_core.quantiles import median, new_sample, quantile, sorted_quantile
 from scan_core.views.findings import (
     CYCLE,
+    DROPPED,
+    LEVEL,
+    PAST,
     STEP,
     UNKNOWN,
     Cycle,
     Findings,
     Stretch,
     draft,
+    listed,
     merge,
     regime,
+    sides,
 )
 from scan_core.views.grid import RELEARNT
 from scan_core.views.learning import SLOW_CYCLE
@@ -42,6 +47,7 @@ _QUIETEST = 0.5  # or than this many moves of the noise
 _FLOOR = 1e-3  # of the cycle's range; no move counts as smaller
 _NEARBY = 256  # points on either side that show how loud the series is there
 _LOUD = 1.5  # times the usual noise; up to this is chance
+_ASIDE = 32  # points, at the most, by which a step of the level view is moved
 _LASTING = 0.6  # the medians must move by this share of what the means do
 _LEAST_GAIN, _MOST_GAIN = 0.7, 3.0  # a cycle may shrink or grow this much and still be the same one
 _TURNS, _FEWEST = 16, 6  # earlier turns that show what is usual at an hour, and the contrasts that it takes
@@ -67,6 +73,9 @@ def find(stretch: Stretch, findings: Findings) -> None:
         return
     trusted = _trusted(stretch)
     n, usual = trusted.places.size, 0.0
+    for f in listed(findings):
+        if f.found_by == LEVEL and f.standing < PAST and f.departure == f.departure and stretch.cycle.daily:
+            _place_again(stretch, findings, trusted, f)
     least = 0 if stretch.cycle.punctual else min(_SLIP * stretch.cycle.period, _LARGEST)
     for scale in _scales(stretch, n):
         usual = max(_usual(trusted, scale), _STEADIER * usual, _QUIETEST)
@@ -76,6 +85,24 @@ def find(stretch: Stretch, findings: Findings) -> None:
             z = _z(trusted, trusted.residuals, at - scale, at, min(at + scale, n))
             if abs(z) >= _SCREEN * stretch.bar * enough:
                 _examine(stretch, findings, trusted, at, scale, enough)
+
+
+@leaf
+def _place_again(stretch: Stretch, findings: Findings, trusted: _Trusted, step: Records) -> None:
+    """The level view sees the day's own slopes, which draw a step aside. The residuals place it better."""
+    low, high = sides(findings, step.place, 0, stretch.values.size)
+    at, reach = trusted.before[step.place], int(min(stretch.cycle.turn, _ASIDE))
+    start, stop = max(trusted.before[low], at - 2 * reach), min(trusted.before[high], at + 2 * reach)
+    split, z = _best_split(trusted, start, stop)
+    if (
+        _SHORTEST <= abs(split - at) <= reach
+        and z * step.departure > 0
+        and trusted.places[split] >= stretch.first
+    ):
+        step.standing = DROPPED
+        f = draft(findings, CYCLE, effect.MEAN, STEP, trusted.places[split], abs(split - at), step.score)
+        f.departure = step.departure
+        merge(findings)
 
 
 @kernel
