@@ -19,6 +19,7 @@ from scan_core.shape import reshaped
 FIRM = 3  # window sizes make a firm vote
 _HANDICAP = 1.5  # for each size fewer, a candidate's score is divided by this
 _SCREEN = 0.5  # the history is studied only for a candidate that a quick look puts at this share of the bar
+_CLOSE_UP, _PLAIN = 2, 1.5  # or at this multiple, with this many of the shortest regimes a side;
 _RECALLED = 0.8  # and that the history, as last studied, puts at this share
 _SLOPES = 0.8713  # sides whose slopes make this share of their gap are one slope; odd, lest counts tie
 _SHAPE_WEIGHT = 0.75  # the witness is fitted to the sides that it then compares
@@ -71,7 +72,12 @@ def _shape(x: Floats, c: Candidate, bar: float, score: float, place: int) -> tup
 def _level(x: Floats, c: Candidate, bar: float, memory: Floats) -> tuple[float, int]:
     k = c.split - c.start
     sides = clip_sides(x[c.start : c.stop], k)
-    if bar > 0 and not _may_be_step(sides, k, _SCREEN * bar):
+    # Changes that were missed lie in the left side, and must not hide a step that is plain close up.
+    near = min(_CLOSE_UP * c.least, k, sides.size - k)
+    if bar > 0 and not (
+        _may_be_step(sides, k, _SCREEN * bar)
+        or _may_be_step(x[c.split - near : c.split + near], near, _PLAIN * bar)
+    ):
         return 0.0, c.split
     if memory[0] > 0 and memory[0] * largest_contrast(sides, k, memory[1:], c.least) < _RECALLED * bar:
         return 0.0, c.split

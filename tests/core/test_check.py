@@ -129,3 +129,9 @@ def test_the_memory_of_a_failed_candidate_turns_away_its_like_but_no_clear_step(
     assert memory[0] > 0
     assert assess(faint, candidate, 4.0, memory.copy())[0] == 0
     assert assess(clear, candidate, 4.0, memory) == assess(clear, candidate, 4.0, np.zeros(32))
+
+
+def test_switches_that_were_missed_do_not_hide_the_next():
+    x = np.tile(np.repeat([40.0, 8, 40, 0], [25, 30, 25, 64]), 20) + sample("normal", 2880)
+    score, place = assess(x, Candidate(1000, 2041, 2071, 24, 0, 1024, 8), 4.0, np.zeros(32))
+    assert (place, score > 4) == (2041, True)

@@ -195,3 +195,9 @@ def test_a_period_is_learnt_whatever_its_factors(period):
     t = np.arange(6000)
     x = 15 * np.sin(2 * np.pi * t / period) + noise(t.size) + 5 * (t >= 4000)
     assert [change.index for change in alarms(x, ss.Settings(views=["cycle"]))] == [4000]
+
+
+def test_a_machine_that_is_switched_off_is_not_stuck():
+    day = np.repeat([40.0, 8, 40, 0], [25, 30, 25, 64])
+    x = np.tile(day, 12) * (1 + 0.02 * noise(12 * day.size))
+    assert {change.kind for change in ss.detect(x).changes} == {"mean"}

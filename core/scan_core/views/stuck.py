@@ -6,6 +6,7 @@ import math
 
 from scan_core import effect
 from scan_core.arrays import mean, variance, width
+from scan_core.contrasts import usual_gap
 from scan_core.jit import Floats, kernel, leaf
 from scan_core.views.findings import DROPPED, EXACT, STUCK, UNKNOWN, Findings, Stretch, draft, listed, merge
 
@@ -14,6 +15,7 @@ _WEIGHT = 1.4  # a hold of eight times the longest before it scores 4: in coarse
 _MOVES = 24  # the sensor must have moved this often, to show what its holds are like
 _LOOK = 64  # points before the hold that show where the sensor was
 _JUMP = 4.0  # standard deviations of those; a reading further off is a new level, as when a machine stops
+_JUMP_MOVES = 12.3  # and so is one this many mean moves off, since earlier switches swell the deviation
 _RESTING = 0.3  # a reading that makes up this share of them is the series' rest, as zero is for errors
 _FLAT = 0.1  # a cycle that varies this much less during the hold than before it has foretold the hold
 _BLUR = 32
@@ -73,8 +75,8 @@ def _froze(x: Floats, start: int) -> bool:
     before, resting = x[max(start - _LOOK, 0) : start], 0
     for value in before:
         resting += value == x[start]
-    usual = math.sqrt(variance(before, mean(before)))
-    return bool(resting < _RESTING * before.size and abs(x[start] - before[-1]) <= _JUMP * usual)
+    jump = min(_JUMP * math.sqrt(variance(before, mean(before))), _JUMP_MOVES * usual_gap(before, 1))
+    return bool(resting < _RESTING * before.size and abs(x[start] - before[-1]) <= jump)
 
 
 @leaf
