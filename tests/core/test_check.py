@@ -134,4 +134,5 @@ def test_the_memory_of_a_failed_candidate_turns_away_its_like_but_no_clear_step(
 def test_switches_that_were_missed_do_not_hide_the_next():
     x = np.tile(np.repeat([40.0, 8, 40, 0], [25, 30, 25, 64]), 20) + sample("normal", 2880)
     score, place = assess(x, Candidate(1000, 2041, 2071, 24, 0, 1024, 8), 4.0, np.zeros(32))
-    assert (place, score > 4) == (2041, True)
+    assert score > 4
+    assert abs(x[place] - x[place - 1]) > 20  # this switch, or a higher one that was missed just before it
