@@ -105,16 +105,15 @@ def vector_instructions() -> Iterator[list[object]]:
     """Compile the hot loops afresh, since a cached kernel cannot be inspected, and read their assembly."""
     import numba
 
-    from scan_core import arrays, bounds, sorting, swal
+    from scan_core import arrays, bounds, ceilings, dependence, sorting, swal
 
-    floats, counts, entries = np.zeros(64), np.zeros(64, np.int8), np.zeros(64, np.uint32)
+    floats, counts, entries = np.zeros(64), np.zeros(64, np.int8), np.zeros(64, np.int64)
     for kernel, arguments in (
         (sorting.sort, (floats, 8)),
         (arrays.mean_gap, (floats, floats)),
         (bounds.tabulate_sums, (floats, floats, floats)),
-        (bounds.draw_starts, (8, 3, np.uint64(0), 0, entries)),
-        (bounds.tabulate_counts, (floats, floats, counts, counts)),
-        (bounds.grid_distances, (counts, 8, 3, entries, floats)),
+        (ceilings._small_areas, (counts, entries, 0)),
+        (dependence._covariances, (floats, 0, floats)),
         (swal._evaluate, (floats, floats, floats, floats)),
     ):
         signature = tuple(map(numba.typeof, arguments))

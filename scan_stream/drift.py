@@ -13,7 +13,6 @@ from river import base
 from scan_stream._engine.detector import StreamDetector
 from scan_stream._engine.events import Event
 from scan_stream._engine.inputs import as_number
-from scan_stream._engine.stages import NO_TIMES
 from scan_stream._errors import StateError
 from scan_stream._settings import _LARGEST_WINDOW, Settings
 
@@ -161,7 +160,7 @@ class SCAN(base.DriftAndWarningDetector):
 
     def _hand_over(self, engine: StreamDetector) -> None:
         points, self._points, self._due = self._points, [], 0
-        for event in engine._feed(np.fromiter(points, float, len(points)), NO_TIMES):
+        for event in engine._feed_numbers(points):
             self._take(event)
 
     def _take(self, event: Event) -> None:

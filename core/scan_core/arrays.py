@@ -2,66 +2,86 @@
 
 from __future__ import annotations
 
-import numpy as np
-
 from scan_core.jit import Floats, Ints, leaf
-from scan_core.simd import LANES, lane_least, lane_sum, load, magnitude, splat, where_less
+from scan_core.memory import load, load_or, store, store_part
+from scan_core.simd import (
+    LANE_NUMBERS,
+    LANES,
+    first_less,
+    greater,
+    lane_greatest,
+    lane_least,
+    lane_sum,
+    lesser,
+    magnitude,
+    running,
+    splat,
+)
 
 # Scores this close count as tied, and the earliest place wins. Without it, rounding would break the
 # exact ties of quantised data differently in different units.
 TIE = 1e-6
-_LANE_NUMBERS = np.arange(float(LANES))
 
 
 @leaf
 def copy(source: Floats | Ints, target: Floats | Ints) -> None:
-    for i in range(source.size):
-        target[i] = source[i]
+    whole = source.size & -LANES
+    for i in range(0, whole, LANES):
+        store(target, i, load(source, i))
+    store_part(target[: source.size], whole, load_or(source, whole, 0))
+
+
+@leaf
+def fill(x: Floats, value: float) -> None:
+    for i in range(x.size):
+        x[i] = value
+
+
+@leaf
+def accumulate(x: Floats) -> None:
+    """Turn `x` into its running sums."""
+    carry = splat(0.0)
+    for i in range(0, x.size, LANES):
+        sums, carry = running(load_or(x, i, 0.0), carry)
+        store_part(x, i, sums)
 
 
 @leaf
 def mean(x: Floats) -> float:
     """Taken about the first value, so that a large offset costs no precision."""
-    whole = x.size - x.size % LANES
-    origin, lanes = splat(x[0]), splat(0.0)
+    whole, origin = x.size & -LANES, x[0]
+    lanes = load_or(x, whole, origin) - origin
     for i in range(0, whole, LANES):
         lanes += load(x, i) - origin
-    total = lane_sum(lanes)
-    for i in range(whole, x.size):
-        total += x[i] - x[0]
-    return float(x[0] + total / x.size)
+    return float(origin + lane_sum(lanes) / x.size)
 
 
 @leaf
 def subtract_mean(x: Floats, out: Floats) -> None:
-    level = mean(x)
-    for i in range(x.size):
-        out[i] = x[i] - level
+    level, whole = mean(x), x.size & -LANES
+    for i in range(0, whole, LANES):
+        store(out, i, load(x, i) - level)
+    store_part(out[: x.size], whole, load_or(x, whole, 0.0) - level)
 
 
 @leaf
 def variance(x: Floats, centre: float) -> float:
-    whole = x.size - x.size % LANES
-    origin, lanes = splat(centre), splat(0.0)
+    whole = x.size & -LANES
+    deviation = load_or(x, whole, centre) - centre
+    lanes = deviation * deviation
     for i in range(0, whole, LANES):
-        deviation = load(x, i) - origin
+        deviation = load(x, i) - centre
         lanes += deviation * deviation
-    total = lane_sum(lanes)
-    for i in range(whole, x.size):
-        total += (x[i] - centre) ** 2
-    return float(total / x.size)
+    return float(lane_sum(lanes) / x.size)
 
 
 @leaf
 def dot(a: Floats, b: Floats) -> float:
-    whole = a.size - a.size % LANES
-    lanes = splat(0.0)
+    whole = a.size & -LANES
+    lanes = load_or(a, whole, 0.0) * load_or(b[: a.size], whole, 0.0)
     for i in range(0, whole, LANES):
         lanes += load(a, i) * load(b, i)
-    total = lane_sum(lanes)
-    for i in range(whole, a.size):
-        total += a[i] * b[i]
-    return float(total)
+    return float(lane_sum(lanes))
 
 
 @leaf
@@ -79,16 +99,11 @@ def mean_gap(a: Floats, b: Floats) -> float:
 
 @leaf
 def extremes(x: Floats) -> tuple[float, float]:
-    whole = x.size - x.size % LANES
-    low = high = x[x.size - 1]
-    lows = highs = splat(low)
+    whole = x.size & -LANES
+    lows = highs = load_or(x, whole, x[-1])
     for i in range(0, whole, LANES):
-        lanes = load(x, i)
-        lows, highs = where_less(lanes, lows, lanes, lows), where_less(highs, lanes, lanes, highs)
-    low, high = lane_least(lows), -lane_least(splat(0.0) - highs)
-    for i in range(whole, x.size):
-        low, high = (x[i] if x[i] < low else low), (x[i] if x[i] > high else high)
-    return low, high
+        lows, highs = lesser(load(x, i), lows), greater(load(x, i), highs)
+    return lane_least(lows), lane_greatest(highs)
 
 
 @leaf
@@ -98,17 +113,14 @@ def width(x: Floats) -> float:
 
 
 @leaf
-def slope(x: Floats) -> float:
-    """Of the least-squares line."""
-    n, whole, centre = float(x.size), x.size - x.size % LANES, (x.size - 1) / 2
-    origin, places, lanes = splat(x[0]), load(_LANE_NUMBERS, 0) - splat(centre), splat(0.0)
-    for i in range(0, whole, LANES):
-        lanes += (load(x, i) - origin) * places
-        places += splat(float(LANES))
-    moment = lane_sum(lanes)
-    for i in range(whole, x.size):
-        moment += (x[i] - x[0]) * (i - centre)
-    return float(moment * 12 / (n * (n * n - 1)))
+def line(x: Floats) -> tuple[float, float]:
+    """The mean, and the slope of the least-squares line."""
+    n, origin, total, moment = float(x.size), x[0], splat(0.0), splat(0.0)
+    places = load(LANE_NUMBERS, 0) - (n - 1) / 2
+    for i in range(0, x.size, LANES):
+        off = load_or(x, i, origin) - origin
+        total, moment, places = total + off, moment + off * places, places + LANES
+    return origin + lane_sum(total) * (1 / n), lane_sum(moment) * (12 / (n * (n * n - 1)))
 
 
 @leaf
@@ -123,11 +135,18 @@ def count_below(ordered: Floats | Ints, value: float) -> int:
 @leaf
 def first_peak(scores: Floats) -> int:
     """The first place that ties with the highest score. Scores are not negative."""
-    bar = extremes(scores)[1] * (1 - TIE)
-    for i in range(scores.size):
-        if scores[i] >= bar:
-            return i
-    return 0
+    at = first_above(scores, extremes(scores)[1] * (1 - TIE))
+    return at if at < scores.size else 0
+
+
+@leaf
+def first_above(x: Floats, bar: float) -> int:
+    """The first place whose value exceeds `bar`, or the size of `x`."""
+    for i in range(0, x.size, LANES):
+        lane = first_less(bar, load_or(x, i, bar))
+        if lane < LANES:
+            return int(i + lane)
+    return x.size
 
 
 @leaf

@@ -1,4 +1,7 @@
-"""A change in the means of many channels at once. Rows are blocks of time, and columns are channels."""
+"""A change in the means of many channels at once. Rows are blocks of time, and columns are channels.
+
+The channels fill whole vectors.
+"""
 
 from __future__ import annotations
 
@@ -8,6 +11,8 @@ import numpy as np
 
 from scan_core.arrays import TIE, dot, mean
 from scan_core.jit import Floats, kernel, leaf
+from scan_core.memory import load, store
+from scan_core.simd import LANES, fused, greater, lane_sum, root, splat
 
 _TAPER = 0.15  # of a side, at each end; it keeps a part of a cycle from passing for a shift
 _WAVES = 20  # the slowest cosines of each side measure the noise of its mean, whatever its memory
@@ -17,25 +22,28 @@ _QUIET = 1e-10  # a variance that rounding alone could make, in channels of abou
 @kernel
 def best_split(rows: Floats, least: int) -> tuple[int, float]:
     """The likeliest split, and the mean share of a channel's variance that it explains."""
-    n, channels = rows.shape
-    level, scale, total = np.zeros(channels), np.zeros(channels), np.zeros(channels)
-    for i in range(n):
-        _add(level, 1 / n, rows[i])
-    for i in range(n):
-        for c in range(channels):
-            scale[c] += (rows[i, c] - level[c]) ** 2
-    for c in range(channels):
-        scale[c] = 1 / (scale[c] + _QUIET)
-    best, split, explained, shares = 0.0, least, 0.0, np.empty(channels)
+    (n, channels), flat = rows.shape, rows.reshape(-1)
+    level, scale, total = np.empty(channels), np.empty(channels), np.zeros(channels)
+    for c in range(0, channels, LANES):
+        origin = load(flat, c)
+        sums = squares = splat(0.0)
+        for at in range(c, flat.size, channels):
+            off = load(flat, at) - origin
+            sums, squares = sums + off, fused(off, off, squares)
+        store(level, c, origin + sums / n)
+        store(scale, c, 1 / (greater(squares - sums * sums / n, 0.0) + _QUIET))
+    best, split, explained = 0.0, least, 0.0
     for k in range(1, n - least + 1):
-        _add(total, 1.0, rows[k - 1])
-        _add(total, -1.0, level)
-        if k >= least:
-            for c in range(channels):
-                shares[c] = total[c] * total[c] * scale[c] * (n / (k * float(n - k)))
-            gain = mean(shares) + dot(shares, shares) / channels  # about -log(1 - share)
-            if gain > best * (1 + TIE):
-                best, split, explained = gain, k, mean(shares)
+        shares = squares = splat(0.0)
+        for c in range(0, channels, LANES):
+            so_far = load(total, c) + (load(flat, (k - 1) * channels + c) - load(level, c))
+            share = so_far * so_far * load(scale, c)
+            store(total, c, so_far)
+            shares, squares = shares + share, fused(share, share, squares)
+        weight = n / (k * float(n - k))
+        gain = lane_sum(fused(squares, weight, shares)) * weight  # about -log(1 - share)
+        if k >= least and gain > best * (1 + TIE):
+            best, split, explained = gain, k, lane_sum(shares) * weight / channels
     return split, explained
 
 
@@ -59,19 +67,21 @@ def shift_score(rows: Floats, split: int, group: int, pooled: bool, floor: float
         _pool(noise[:left], split, len(rows) - split, waves)
         _pool(noise[left:], len(rows) - split, split, waves)
     squares = np.empty(channels)
-    for c in range(channels):
-        spread = _QUIET
-        for j in range(waves):
-            spread += noise[j, c] ** 2
-        for j in range(waves):
-            noise[j, c] /= math.sqrt(spread)
-        spread += floor**2
-        # The logarithm tames Student's tails, which the estimate of the noise brings.
-        squares[c] = (waves - 2) * math.log1p(shift[c] ** 2 / spread / waves)
-        shift[c] /= spread
-    score = _z_score(squares, noise, 0, channels)
+    flat = noise.reshape(-1)
+    for c in range(0, channels, LANES):
+        spread = splat(_QUIET)
+        for at in range(c, flat.size, channels):
+            spread = fused(load(flat, at), load(flat, at), spread)
+        unit = 1 / root(spread)
+        for at in range(c, flat.size, channels):
+            store(flat, at, load(flat, at) * unit)
+        store(squares, c, load(shift, c) * load(shift, c) / (spread + floor**2))
+        store(shift, c, load(shift, c) / (spread + floor**2))
+    for c in range(channels):  # the logarithm tames Student's tails, which the estimate of the noise brings
+        squares[c] = (waves - 2) * math.log1p(squares[c] / waves)
+    score = _z_score(squares, flat, 0, channels)
     for first in range(0, channels, group):
-        score = max(score, _z_score(squares, noise, first, first + group))
+        score = max(score, _z_score(squares, flat, first, first + group))
     return score, shift
 
 
@@ -86,10 +96,14 @@ def _pool(noise: Floats, rows: int, other_rows: int, waves: int) -> None:
 
 @leaf
 def _z_score(squares: Floats, noise: Floats, first: int, stop: int) -> float:
-    waves, shared = len(noise), 0.0
-    for i in range(waves):
-        for j in range(i):
-            shared += 2 * dot(noise[i, first:stop], noise[j, first:stop]) ** 2
+    channels, shared = squares.size, 0.0
+    waves = noise.size // channels
+    for row in range(0, noise.size, channels):
+        for other in range(0, row, channels):
+            products = splat(0.0)
+            for c in range(first, stop, LANES):
+                products = fused(load(noise, row + c), load(noise, other + c), products)
+            shared += 2 * lane_sum(products) ** 2
     freedom = min(max((stop - first) ** 2 * (waves - 1) / (waves * shared + _QUIET), 1.0), stop - first)
     slack = 2 / (9 * freedom)
     return float((mean(squares[first:stop]) ** (1 / 3) - 1 + slack) / math.sqrt(slack))
@@ -104,22 +118,29 @@ def _side(rows: Floats, sign: float, shift: Floats, noise: Floats) -> None:
         taper[i] = min(1.0, (min(i, n - 1 - i) + 0.5) / ramp)
         total += taper[i]
     for i in range(n):
-        _add(level, taper[i] / total, rows[i])
+        taper[i] /= total
+    _add_rows(level, taper, rows)
     _add(shift, sign, level)
     wave = np.empty(n)
     for j in range(len(noise)):
         last = now = math.cos(math.pi * (j + 1) / (2 * n))
-        twice = 2 * math.cos(math.pi * (j + 1) / n)
+        twice = 4 * now * now - 2
         for i in range(n):  # Chebyshev's recurrence
             wave[i], last, now = taper[i] * now, now, twice * now - last
-        scale, offset = math.sqrt(dot(taper, taper) / dot(wave, wave) / len(noise)) / total, 0.0
+        scale, offset = math.sqrt(dot(taper, taper) / dot(wave, wave) / len(noise)), mean(wave) * n
         for i in range(n):
-            _add(noise[j], scale * wave[i], rows[i])
-            offset += scale * wave[i]
-        _add(noise[j], -offset, level)
+            wave[i] = scale * (wave[i] - offset * taper[i])
+        _add_rows(noise[j], wave, rows)
+
+
+@kernel
+def _add_rows(total: Floats, weights: Floats, rows: Floats) -> None:
+    flat = rows.reshape(-1)
+    for i, weight in enumerate(weights):
+        _add(total, weight, flat[i * total.size :])
 
 
 @leaf
 def _add(total: Floats, weight: float, row: Floats) -> None:
-    for c in range(total.size):
-        total[c] += weight * row[c]
+    for c in range(0, total.size, LANES):
+        store(total, c, fused(weight, load(row, c), load(total, c)))

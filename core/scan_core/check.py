@@ -9,10 +9,11 @@ import math
 from typing import NamedTuple
 
 from scan_core.arrays import copy, mean, variance
-from scan_core.dependence import contrast_score
+from scan_core.dependence import quick_score
 from scan_core.history import learn
-from scan_core.jit import Floats, kernel
+from scan_core.jit import Floats, kernel, leaf
 from scan_core.level import history_weight, largest_contrast, lasting_step
+from scan_core.ring import between
 from scan_core.robust import clip_sides
 from scan_core.shape import reshaped
 
@@ -27,8 +28,6 @@ _SHAPE_REGIMES = 8  # a shape takes this many of the shortest regimes to show
 
 
 class Candidate(NamedTuple):
-    """Places are in the stretch of the series that is passed with it."""
-
     start: int  # the last change, or `side` points back
     split: int
     stop: int  # the next well-supported candidate, or `side` points on
@@ -36,47 +35,50 @@ class Candidate(NamedTuple):
     shortfall: int  # how many sizes fewer than a firm vote it has
     side: int
     least: int  # the fewest points that make a regime
+    since: int  # the history that shows what is usual begins here,
+    until: int  # and ends here
 
 
 @kernel
-def assess(x: Floats, c: Candidate, bar: float, memory: Floats) -> tuple[float, int]:
+def assess(ring: Floats, c: Candidate, bar: float, memory: Floats) -> tuple[float, int]:
     """The candidate's score and its best place. A score below `bar` may be cut short, and too low.
 
     `memory` is what the history showed for a recent candidate that failed, or zeros. It is updated.
     """
     handicap = _HANDICAP**c.shortfall
-    score, place = _level(x, c, bar * handicap, memory)
+    score, place = _level(ring, c, bar * handicap, memory)
     if score < bar * handicap or bar == 0:
-        score, place = _shape(x, c, bar * handicap, score, place)
+        score, place = _shape(ring, c, bar * handicap, score, place)
     return score / handicap, place
 
 
 @kernel
-def _shape(x: Floats, c: Candidate, bar: float, score: float, place: int) -> tuple[float, int]:
+def _shape(ring: Floats, c: Candidate, bar: float, score: float, place: int) -> tuple[float, int]:
     """Try to better `score` over the candidate's sides, and then over its widest voter's.
 
     An oscillation raises candidates of its own, so the sides alone may stop far too soon.
     """
-    widest = max(c.start, c.split - c.window), min(x.size, c.split + c.window)
+    widest = max(c.start, c.split - c.window), min(c.until, c.split + c.window)
     for attempt, (start, stop) in enumerate(((c.start, c.stop), widest)):
         if score >= bar > 0 or (attempt and widest == (c.start, c.stop)):
             break
         if min(c.split - start, stop - c.split) >= _SHAPE_REGIMES * c.least:
-            found, at = reshaped(x[start:stop], c.split - start, c.side // 8, max(bar, score) / _SHAPE_WEIGHT)
+            x = between(ring, start, stop)
+            found, at = reshaped(x, c.split - start, c.side // 8, max(bar, score) / _SHAPE_WEIGHT)
             if found * _SHAPE_WEIGHT > score:
                 score, place = found * _SHAPE_WEIGHT, start + at
     return score, place
 
 
 @kernel
-def _level(x: Floats, c: Candidate, bar: float, memory: Floats) -> tuple[float, int]:
+def _level(ring: Floats, c: Candidate, bar: float, memory: Floats) -> tuple[float, int]:
     k = c.split - c.start
-    sides = clip_sides(x[c.start : c.stop], k)
+    sides = clip_sides(between(ring, c.start, c.stop), k)
     # Changes that were missed lie in the left side, and must not hide a step that is plain close up.
     near = min(_CLOSE_UP * c.least, k, sides.size - k)
     if bar > 0 and not (
         _may_be_step(sides, k, _SCREEN * bar)
-        or _may_be_step(x[c.split - near : c.split + near], near, _PLAIN * bar)
+        or _may_be_step(between(ring, c.split - near, c.split + near), near, _PLAIN * bar)
     ):
         return 0.0, c.split
     if memory[0] > 0 and memory[0] * largest_contrast(sides, k, memory[1:], c.least) < _RECALLED * bar:
@@ -84,20 +86,30 @@ def _level(x: Floats, c: Candidate, bar: float, memory: Floats) -> tuple[float, 
     unit = math.sqrt(variance(sides, mean(sides)))
     if not unit > 1e-140:
         return 0.0, c.split
-    history = learn(x, c.split, unit, c.side)
-    score, place = lasting_step(x, sides, c.start, c.split, history, unit, c.side, c.least)
+    x, split = between(ring, c.since, c.until), c.split - c.since
+    history = learn(x, split, unit, c.side)
+    score, place = lasting_step(x, sides, split - k, split, history, unit, c.side, c.least)
     memory[0] = history_weight(history, x.size) if score < bar else 0.0
     copy(history.deviations, memory[1:])
-    return score, place
+    return score, c.since + place
 
 
-@kernel
+@leaf
 def _may_be_step(sides: Floats, k: int, bar: float) -> bool:
     """A quick look at the sides alone: they differ, and not just as their own slopes would have them."""
     n = sides.size
     if min(k, n - k) < 2:
         return True
-    contrast = mean(sides[k:]) - mean(sides[:k])
-    slopes = mean(sides[k // 2 : k]) - mean(sides[: k // 2])
-    slopes += mean(sides[(k + n) // 2 :]) - mean(sides[k : (k + n) // 2])
-    return slopes * contrast < _SLOPES * contrast**2 and contrast_score(sides, k, 1, True) >= bar
+    half, next_half = k // 2, (k + n) // 2
+    first, second, third, fourth = (
+        mean(sides[:half]),
+        mean(sides[half:k]),
+        mean(sides[k:next_half]),
+        mean(sides[next_half:]),
+    )
+    before, after = (
+        second + (first - second) * half / k,
+        fourth + (third - fourth) * (next_half - k) / (n - k),
+    )
+    contrast, slopes = after - before, second - first + (fourth - third)
+    return slopes * contrast < _SLOPES * contrast**2 and quick_score(sides, k, before, after) >= bar

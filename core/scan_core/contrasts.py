@@ -4,10 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 
-from scan_core.arrays import TIE, mean, slope
+from scan_core.arrays import TIE, line, mean
 from scan_core.jit import Floats, kernel, leaf
-from scan_core.quantiles import scattered
+from scan_core.memory import load, load_or, on_stack, store, store_part
+from scan_core.quantiles import take_sample
 from scan_core.robust import bulk
+from scan_core.simd import LANES, greater, lane_sum, lesser, magnitude, running, splat
+from scan_core.sorting import sort
 
 _GAPS = 384  # in a sample of moves
 _BUSY_LAG = 16  # points; long enough to span the swing of a vibration
@@ -24,23 +27,23 @@ def running_sums(x: Floats) -> Floats:
 
 @kernel
 def sums_about(x: Floats, origin: float, unit: float) -> Floats:
-    sums, total, far = np.empty(x.size + 1), 0.0, _WILD * unit
-    for i in range(x.size):
-        sums[i] = total
-        total += max(min(x[i] - origin, far), -far)
-    sums[x.size] = total
+    sums, carry, far = np.empty(x.size + 1), splat(0.0), _WILD * unit
+    sums[0] = 0.0
+    for i in range(0, x.size, LANES):
+        totals, carry = running(greater(lesser(load_or(x, i, origin) - origin, far), -far), carry)
+        store_part(sums, i + 1, totals)
     return sums
 
 
 @leaf
 def level(sums: Floats, start: int, stop: int) -> float:
-    return float(sums[np.uint64(stop)] - sums[np.uint64(start)]) / (stop - start)
+    return float(sums[stop] - sums[start]) / (stop - start)
 
 
 @leaf
 def contrast(sums: Floats, at: int, scale: int) -> float:
     """The mean of the `scale` points from `at` on, less that of as many before."""
-    return float(sums[np.uint64(at + scale)] - 2 * sums[np.uint64(at)] + sums[np.uint64(at - scale)]) / scale
+    return float(sums[at + scale] - 2 * sums[at] + sums[at - scale]) * (1 / scale)
 
 
 @leaf
@@ -48,7 +51,7 @@ def beats_line(x: Floats, split: int) -> bool:
     """Whether a step at `split` fits `x` better than a straight line does."""
     n = float(x.size)
     by_step = (mean(x[split:]) - mean(x[:split])) ** 2 * split * (n - split) / n
-    return by_step > (1 + TIE) * slope(x) ** 2 * n * (n * n - 1) / 12
+    return by_step > (1 + TIE) * line(x)[1] ** 2 * n * (n * n - 1) / 12
 
 
 @leaf
@@ -66,18 +69,18 @@ def is_trifle(x: Floats, start: int, stop: int, size: float) -> bool:
 @leaf
 def usual_gap(x: Floats, lag: int) -> float:
     """The mean of |x[t] - x[t - lag]| over an even sample, with the two largest pulled in as wild."""
-    room = x.size - lag
-    count, first, second, limit, total = min(room, _GAPS), 0.0, 0.0, 0.0, 0.0
-    for summing in (False, True):
-        for i in range(count):
-            at = i if count == room else scattered(i, room)
-            gap = abs(x[at + lag] - x[at])
-            if summing:
-                total += min(gap, limit)
-            else:
-                first, second, limit = (
-                    max(first, gap),
-                    max(second, min(first, gap)),
-                    max(limit, min(second, gap)),
-                )
-    return total / max(count, 1)
+    gaps, earlier = on_stack(_GAPS, np.float64), on_stack(_GAPS, np.float64)
+    count = take_sample(x[lag:], _GAPS, gaps)
+    take_sample(x[: max(x.size - lag, 0)], _GAPS, earlier)
+    first = second = third = total = splat(0.0)  # the three largest of each lane
+    for i in range(0, count, LANES):
+        gap = magnitude(load_or(gaps[:count], i, 0.0) - load_or(earlier[:count], i, 0.0))
+        third = greater(third, lesser(second, gap))
+        first, second = greater(first, gap), greater(second, lesser(first, gap))
+        store(gaps, i, gap)
+    for j, lanes in enumerate((first, second, third)):
+        store(earlier, j * LANES, lanes)
+    sort(earlier, 3 * LANES)
+    for i in range(0, count, LANES):
+        total += lesser(load(gaps, i), earlier[3 * LANES - 3])
+    return float(lane_sum(total) / max(count, 1))

@@ -8,7 +8,7 @@ data alone: since no earlier verdict enters, a miss cannot blind the next check 
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,9 +16,10 @@ from scan_core.arrays import TIE, copy, insert
 from scan_core.contrasts import contrast, level, sums_about
 from scan_core.dependence import AIC, whitener
 from scan_core.jit import Floats, Ints, kernel, leaf
+from scan_core.memory import load, load_or, store
+from scan_core.quantiles import new_sample, quantile
 from scan_core.robust import bulk, clip
-from scan_core.simd import LANES
-from scan_core.sorting import sort
+from scan_core.simd import LANES, first_less, magnitude
 
 _STEP_SCALES = (8, 16, 32)  # longer means would find wander
 # Usual contrasts, over the log of the points that are searched: 2.2 in a full history. It is low on purpose,
@@ -87,41 +88,39 @@ def _prepare(x: Floats, split: int, unit: float) -> _Series:
     for i in range(x.size - 1):
         repeats += x[i] == x[i + 1]
     held = min(max((repeats / x.size - _SOME_HELD) / (_MOST_HELD - _SOME_HELD), 0.0), 1.0)
-    return _Series(sums_about(x, x[split], unit), np.empty(x.size + LANES), unit, _FLICKER * held)
+    return _Series(sums_about(x, x[split], unit), new_sample(x.size), unit, _FLICKER * held)
 
 
 @leaf
 def _sample(series: _Series, cuts: Ints, scale: int) -> tuple[int, float, float]:
-    """Sort a sample of the sizes of contrasts that span no cut. Return its count, its worth in
+    """Take a sample of the sizes of contrasts that span no cut. Return its count, its worth in
     independent contrasts, and the least deviation to believe.
 
     In a series that mostly repeats itself, quantiles of contrasts are zero. Its noise is then measured by
     its flicker, the moves that the next stretch takes back, which steps do not add to.
     """
     stride = max(scale // 4, (cuts[-1] - cuts[0]) // _SAMPLES, 1)
-    count, flicker = 0, 0.0
+    sums, sample, count, flicker = series.sums, series.sample, 0, 0.0
     for i in range(cuts.size - 1):
         for at in range(cuts[i] + scale, cuts[i + 1] - scale + 1, stride):
-            rise = contrast(series.sums, at, scale)
-            series.sample[count] = abs(rise)
+            sample[count] = abs(contrast(sums, at, scale))
             count += 1
-            if series.flicker > 0 and at + 2 * scale <= cuts[i + 1]:
-                following = contrast(series.sums, at + scale, scale)
-                flicker += min(rise**2, following**2, series.unit**2) if rise * following < 0 else 0.0
-    sort(series.sample, count)
+        for at in range(cuts[i] + scale, cuts[i + 1] - 2 * scale + 1 if series.flicker > 0 else 0, stride):
+            rise, following = contrast(sums, at, scale), contrast(sums, at + scale, scale)
+            flicker += min(rise**2, following**2, series.unit**2) if rise * following < 0 else 0.0
     least = max(_FLOOR * series.unit, series.flicker * math.sqrt(flicker / max(count, 1)))
     return count, count * stride / max(scale, stride), least
 
 
 @leaf
-def _quantile(series: _Series, count: int, quantile: tuple[float, float]) -> float:
-    return float(series.sample[int(quantile[0] * (count - 1) + 0.5)] / quantile[1]) if count else 0.0
+def _quantile(series: _Series, count: int, which: tuple[float, float]) -> float:
+    return quantile(series.sample, count, which[0]) / which[1]
 
 
 @leaf
-def _deviation(series: _Series, cuts: Ints, scale: int, quantile: tuple[float, float]) -> tuple[float, float]:
+def _deviation(series: _Series, cuts: Ints, scale: int, which: tuple[float, float]) -> tuple[float, float]:
     count, worth, least = _sample(series, cuts, scale)
-    return max(_quantile(series, count, quantile), least), worth
+    return max(_quantile(series, count, which), least), worth
 
 
 @leaf
@@ -197,18 +196,18 @@ def _evenly(cuts: Ints, more: Ints) -> Ints:
 @kernel
 def _cost(series: _Series, cuts: Ints) -> float:
     """Twice the negative log likelihood of the series as steps at the cuts, in autoregressive noise."""
-    sums, noise = series.sums, np.empty(series.sums.size - 1)
+    sums, room = series.sums, np.empty(series.sums.size + LANES)
     for j in range(cuts.size - 1):
-        centre, regime = level(sums, cuts[j], cuts[j + 1]), noise[cuts[j] : cuts[j + 1]]
-        before, after = sums[cuts[j] :], sums[cuts[j] + 1 :]
-        for i in range(regime.size):
-            regime[i] = after[i] - before[i] - centre
+        centre = level(sums, cuts[j], cuts[j + 1])
+        for i in range(cuts[j], cuts[j + 1], LANES):  # the next regime overwrites the overhang
+            store(room, i, load_or(sums, i + 1, 0.0) - load_or(sums, i, 0.0) - centre)
+    noise = room[: sums.size - 1]
     low, high = bulk(noise)
     clip(noise, low, high, _WILD * max(high - low, series.unit), noise)
     ends = min(_TAPER, noise.size // 8)
     for i in range(ends):
         noise[i] *= i / ends
-        noise[-1 - i] *= i / ends
+        noise[noise.size - 1 - i] *= i / ends
     return noise.size * math.log(whitener(noise, _WANDER_LAGS, AIC)[1] + (_FLOOR * series.unit) ** 2)
 
 
@@ -231,11 +230,10 @@ def _cut_above(sums: Floats, cuts: Ints, count: int, scale: int, height: float) 
     i, at = 0, scale
     while i < count - 1:
         last = cuts[i + 1] - scale
+        at = _next_above(sums, at, last, scale, height)
         if at > last:
             i += 1
             at = cuts[i] + scale
-        elif abs(contrast(sums, at, scale)) <= height:
-            at += scale // 4
         else:
             peak = _climb(sums, at, last, scale)
             wider = min(2 * scale, peak, sums.size - 1 - peak)
@@ -247,6 +245,25 @@ def _cut_above(sums: Floats, cuts: Ints, count: int, scale: int, height: float) 
                 count = insert(cuts, count, peak)
             at = peak + scale
     return count
+
+
+@leaf
+def _next_above(sums: Floats, at: int, last: int, scale: int, height: float) -> int:
+    """The first contrast above `height`, in steps of a quarter of the scale; or a place after `last`."""
+    while at <= last and abs(contrast(sums, at, scale)) <= height:
+        at += scale // 4
+        while at + LANES <= last:  # whole steps, since a quarter of each scale divides a vector
+            if first_less(height, _sizes(sums, at, scale)) < LANES:
+                break
+            at += LANES
+    return at
+
+
+@leaf
+def _sizes(sums: Floats, at: int, scale: int) -> Any:
+    """Of the contrasts from `at` on."""
+    rises = load_or(sums, at + scale, 0.0) - 2 * load(sums, at) + load(sums, at - scale)
+    return magnitude(rises) * (1 / scale)
 
 
 @leaf
@@ -267,8 +284,9 @@ def _climb(sums: Floats, at: int, last: int, scale: int) -> int:
     """The first place from `at` on whose contrast no place in the next `scale` exceeds."""
     peak, highest = at, abs(contrast(sums, at, scale))
     while at < min(last, peak + scale):
-        at += 1
-        if abs(contrast(sums, at, scale)) > highest * (1 + 100 * TIE):
+        lane = first_less(highest * (1 + 100 * TIE), _sizes(sums, at + 1, scale))
+        at += min(lane + 1, LANES)
+        if lane < LANES and at <= min(last, peak + scale):
             peak, highest = at, abs(contrast(sums, at, scale))
     return peak
 

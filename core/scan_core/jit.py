@@ -29,6 +29,11 @@ def kernel(function: F) -> F:
     return _compile(function, _nrt=True)  # or it would follow its first caller
 
 
+def shared(function: F) -> F:
+    """A large kernel that both Python and other kernels call. They all use one copy of its machine code."""
+    return _compile(function, True, _nrt=True)
+
+
 def leaf(function: F) -> F:
     """Compile a function that allocates nothing, and so can skip reference counting."""
     return _compile(function, _nrt=False)
@@ -67,10 +72,10 @@ def borrowed(_: Any, array: Any) -> Any:
     return array(array), emit
 
 
-def _compile(function: F, **extra: bool) -> F:
+def _compile(function: F, is_shared: bool = False, **extra: bool) -> F:
     # No fastmath: a decision must not depend on how a compiler or a processor orders a sum.
     options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, **extra}
-    compiled = link_lazily(function, options)
+    compiled = link_lazily(function, options, is_shared)
     with contextlib.suppress(RuntimeError):  # nowhere to write: compile in every process instead
         compiled._cache = _Cache(function)
     return cast(F, compiled)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scan_core.arrays import TIE, copy, mean, subtract_mean, variance
+from scan_core.arrays import TIE, copy, dot, mean, subtract_mean, variance
 from scan_core.contrasts import beats_line
 from scan_core.dependence import AIC, MOST_LAGS, inflation, variance_of_mean, whitener
 from scan_core.history import History, usual
@@ -119,13 +119,15 @@ def _matched(white: Floats, response: Floats, k: int, reach: int, step: float, s
     """Match centred, whitened data with a step's `response`, whose last value holds for ever."""
     n, order, lasting = white.size, response.size - 1, response[-1]
     ratios, first, last = np.zeros(n), max(k - reach, 1), min(k + reach, n - 1)
+    passing, totals, energies = np.empty(order), np.zeros(order + 1), np.zeros(order + 1)
+    for i in range(order):
+        passing[i] = response[i] - lasting
+        totals[i + 1], energies[i + 1] = totals[i] + passing[i], energies[i] + response[i] ** 2 - lasting**2
     tail = mean(white[last:]) * (n - last)
     for at in range(last, first - 1, -1):
-        match, total, energy = lasting * tail, lasting * (n - at), lasting**2 * (n - at)
-        for i in range(min(order, n - at)):
-            match += (response[i] - lasting) * white[at + i]
-            total += response[i] - lasting
-            energy += response[i] ** 2 - lasting**2
+        seen = min(order, n - at)
+        match = lasting * tail + dot(passing[:seen], white[at:])
+        total, energy = lasting * (n - at) + totals[seen], lasting**2 * (n - at) + energies[seen]
         if match * step > 0:
             ratios[at] = match**2 / max(energy - total**2 / n, 0.25) / spread
         tail += white[at - 1]

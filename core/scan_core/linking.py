@@ -3,36 +3,44 @@
 Numba optimises a function and makes machine code for it together with everything that it calls, and does
 so again for its caller. With calls ten deep, that is most of the first run's wait. Here a kernel that
 another kernel calls is only lowered, as a part, and the one that Python calls is built from all its parts.
+A large one that both call is built once, and shared.
+
 This reaches into numba, so it is used only with releases that it was tested on.
 """
 
 from __future__ import annotations
 
-import gc
-from types import SimpleNamespace
+import functools
+import hashlib
+import importlib
 from typing import Any
 
 import numba
-from numba.core import codegen, compiler, registry, types
+from llvmlite import binding
+from numba.core import cgutils, registry, types
 
 _TESTED = {(0, 68)}
-_RARELY = 100_000  # allocations between collections; at Python's 700, a fifth of the wait goes on them
 
 
-def link_lazily(function: Any, options: dict[str, Any]) -> Any:
+def link_lazily(function: Any, options: dict[str, Any], shared: bool) -> Any:
     """A dispatcher with a twin, which stands in for it wherever another kernel calls it."""
     if numba.version_info.short not in _TESTED or numba.config.DISABLE_JIT:
         return numba.njit(function, **options)
-    entry = numba.njit(function, pipeline_class=_EntryPipeline, **options)
-    entry.twin = numba.njit(function, no_cpython_wrapper=True, pipeline_class=_PartPipeline, **options)
+    entry = numba.njit(function, pipeline_class=_pipeline(False), **options)
+    entry.twin = entry
+    if not shared:
+        entry.twin = numba.njit(function, no_cpython_wrapper=True, pipeline_class=_pipeline(True), **options)
     entry.twin.__class__, entry.__class__ = _Twin, _Entry
     return entry
 
 
-class _Entry(registry.CPUDispatcher):  # type: ignore[misc]
-    @property
-    def _numba_type_(self) -> Any:
-        return types.Dispatcher(self.twin)
+def _pipeline(part: bool) -> Any:
+    def build(*arguments: Any) -> Any:
+        from scan_core import pipeline  # a run that finds its kernels cached has no need of it
+
+        return (pipeline.PartPipeline if part else pipeline.EntryPipeline)(*arguments)
+
+    return build
 
 
 class _Twin(registry.CPUDispatcher):  # type: ignore[misc]
@@ -41,54 +49,32 @@ class _Twin(registry.CPUDispatcher):  # type: ignore[misc]
         return super().get_call_template(tuple(map(types.unliteral, args)), kws)
 
 
-class _PartPipeline(compiler.Compiler):  # type: ignore[misc]
-    def compile_extra(self, function: Any) -> Any:
-        self.state.library = _Part(self.state.targetctx.codegen(), function.__qualname__)
-        return super().compile_extra(function)
+class _Entry(_Twin):
+    @property
+    def _numba_type_(self) -> Any:
+        return types.Dispatcher(self.twin)
 
 
-class _EntryPipeline(compiler.Compiler):  # type: ignore[misc]
-    def compile_extra(self, function: Any) -> Any:
-        thresholds = gc.get_threshold()
-        gc.set_threshold(thresholds[0] and _RARELY)
-        try:
-            return super().compile_extra(function)
-        finally:
-            gc.set_threshold(*thresholds)
+def is_kernel(callee: Any) -> bool:
+    return isinstance(callee, types.Dispatcher) and isinstance(callee.dispatcher, _Twin)
 
 
-class _Part(codegen.JITCodeLibrary):  # type: ignore[misc]
-    """It is never run by itself, so it gets no machine code and no environment."""
+def declare(context: Any, module: Any, callee: Any, signature: Any) -> Any:
+    """A part is linked in. A shared kernel goes by a name that is bound whenever its caller is loaded."""
+    if not isinstance(callee, _Entry):
+        built = callee.overloads[signature.args]
+        context.add_linking_libs([built.library])
+        return context.declare_function(module, built.fndesc)
+    bind = functools.partial(_bind, callee.py_func.__module__, callee.py_func.__name__, signature.args)
+    context.active_code_library._reload_init.add(bind)
+    shape = context.call_conv.get_function_type(signature.return_type, signature.args)
+    return cgutils.get_or_insert_function(module, shape, bind())
 
-    codegen = SimpleNamespace(set_env=lambda name, environment: None)
 
-    def create_ir_module(self, name: str) -> Any:
-        return self._codegen._create_empty_module(name)
-
-    def _optimize_functions(self, module: Any) -> None:
-        module.data_layout = self._codegen._data_layout
-        for function in module.functions:
-            if not function.is_declaration:
-                passes, builder = self._codegen._function_pass_manager()
-                passes.run(function, builder)
-
-    def finalize(self) -> None:
-        self._finalized = True
-
-    def _get_module_for_linking(self) -> Any:
-        """This part with all that it calls, for a caller that is no part."""
-        needed = [self]
-        for library in needed:  # grows as it goes
-            if isinstance(library, _Part):
-                needed += [
-                    other for other in dict.fromkeys(library._linking_libraries) if other not in needed
-                ]
-        module = self._final_module.clone()
-        # Numba's own go last, since the linker keeps only those of their functions that are called by then.
-        for library in sorted(needed[1:], key=lambda library: not isinstance(library, _Part)):
-            is_part = isinstance(library, _Part)
-            module.link_in(library._final_module if is_part else library._get_module_for_linking(), True)
-        for function in module.functions:
-            if not function.is_declaration and function.linkage.name == "external":
-                function.linkage = "linkonce_odr"
-        return module
+def _bind(module: str, name: str, kinds: Any) -> str:
+    entry = getattr(importlib.import_module(module), name)
+    entry.compile(kinds)
+    built = entry.overloads[kinds]
+    symbol = f"{module}.{name}.{hashlib.sha256(str(kinds).encode()).hexdigest()[:16]}"
+    binding.add_symbol(symbol, built.library.get_pointer_to_function(built.fndesc.llvm_func_name))
+    return symbol

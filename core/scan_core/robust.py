@@ -6,32 +6,28 @@ import numpy as np
 
 from scan_core.arrays import copy
 from scan_core.jit import Floats, kernel, leaf
-from scan_core.quantiles import scattered
-from scan_core.simd import LANES
-from scan_core.sorting import sort
+from scan_core.memory import load, load_or, store, store_part
+from scan_core.quantiles import quantiles
+from scan_core.simd import LANES, greater, lesser
 
 _SAMPLE = 32
 
 
-@kernel
+@leaf
 def bulk(x: Floats) -> tuple[float, float]:
-    """Roughly the 5% and 95% quantiles, from a small even sample."""
-    count = min(x.size, _SAMPLE)
-    sample = np.empty(_SAMPLE + LANES)
-    for i in range(count):
-        sample[i] = x[i if count == x.size else scattered(i, x.size)]
-    sort(sample, count)
-    trim = 1 if count >= 8 else 0
-    return sample[trim], sample[count - 1 - trim]
+    """Roughly the 5% and 95% quantiles: a small even sample, less its two extremes."""
+    trim = 1 / (min(x.size, _SAMPLE) - 1) if x.size >= 8 else 0.0
+    return quantiles(x, _SAMPLE, trim, 1 - trim)
 
 
 @leaf
 def clip(x: Floats, low: float, high: float, margin: float, out: Floats) -> None:
     """Pull values in to within `margin` of [low, high]. With no margin, as in sparse data, change none."""
     low, high = (low - margin, high + margin) if margin > 0 else (-np.inf, np.inf)
-    for i in range(x.size):
-        value = x[i] if x[i] > low else low
-        out[i] = value if value < high else high
+    whole = x.size & -LANES
+    for i in range(0, whole, LANES):
+        store(out, i, lesser(greater(load(x, i), low), high))
+    store_part(out[: x.size], whole, lesser(greater(load_or(x, whole, 0.0), low), high))
 
 
 @kernel
@@ -64,7 +60,7 @@ def _tame(x: Floats, low: float, high: float, margin: float, out: Floats) -> Non
         copy(x, out)
 
 
-@kernel
+@leaf
 def _bulks(x: Floats, split: int) -> tuple[float, float, float, float, float]:
     """Of both sides; then the wider one's width or, between two flat sides, the height of the step."""
     (low, high), (next_low, next_high) = bulk(x[:split]), bulk(x[split:])

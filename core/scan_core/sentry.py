@@ -9,8 +9,11 @@ import math
 
 import numpy as np
 
-from scan_core.arrays import TIE, mean, variance
+from scan_core.arrays import first_peak, mean, variance
 from scan_core.jit import Floats, kernel, leaf
+from scan_core.memory import load, on_stack, store
+from scan_core.ring import unroll
+from scan_core.simd import LANES, greater, lesser, magnitude, reverse, running, splat, where_less
 
 FEWEST = 256  # points that show a series to be calm
 LONGEST = 64  # points after a change; from here on the pairs are about as quick
@@ -22,6 +25,8 @@ _SHORTEST_STEP, _SHORTEST_NOISE = 5, 24  # points
 _STEP_WEIGHT = 0.76  # a z-score of about 6 raises an alert, for it is tried at every place and length
 _NOISE_WEIGHT = 0.56  # and one of about 8 for the sizes, which are skewed
 _SIZE, _SIZE_SPREAD = 0.8, 0.6  # the mean and the standard deviation of |N(0, 1)|
+_COUNTS = np.arange(1.0, LONGEST + 1)
+_SHARES = 1 / _COUNTS
 
 
 @kernel
@@ -44,16 +49,19 @@ def calm(x: Floats) -> tuple[float, float, float]:
 @leaf
 def latest_change(ring: Floats, stop: int, level: float, noise: float, inflation: float) -> tuple[float, int]:
     """The best score for a step or more noise in the points before place `stop`, and how many follow it."""
-    slot, unit = stop % ring.size, 1 / noise
-    newest = min(max((ring[slot - 1] - level) * unit, -_CLIP), _CLIP)
+    latest, evidence, unit = on_stack(LONGEST, np.float64), on_stack(LONGEST, np.float64), 1 / noise
+    unroll(ring, stop - LONGEST, latest)
+    newest = min(max((latest[-1] - level) * unit, -_CLIP), _CLIP)
     by_step, by_noise = _STEP_WEIGHT**2 / inflation, (_NOISE_WEIGHT / _SIZE_SPREAD) ** 2
-    best, length, total, sizes = 0.0, 1, 0.0, 0.0
-    for count in range(1, LONGEST + 1):
-        z = min(max((ring[slot - count] - level) * unit, -_CLIP), _CLIP)
-        total, sizes = total + z, sizes + abs(z) - _SIZE
-        lasts = count >= _SHORTEST_STEP and 2 * count * newest * total > total**2
-        evidence = by_step * total**2 if lasts else 0.0
-        evidence = max(evidence, by_noise * max(sizes, 0.0) ** 2) if count >= _SHORTEST_NOISE else evidence
-        if evidence * length > best * count * (1 + TIE):
-            best, length = evidence, count
-    return math.sqrt(best / length), length
+    so_far = sizes_so_far = splat(0.0)
+    for back in range(0, LONGEST, LANES):
+        z = lesser(greater((reverse(load(latest, LONGEST - LANES - back)) - level) * unit, -_CLIP), _CLIP)
+        total, so_far = running(z, so_far)
+        sizes, sizes_so_far = running(magnitude(z) - _SIZE, sizes_so_far)
+        count, sizes = load(_COUNTS, back), greater(sizes, 0.0)
+        step = where_less(total * total, 2 * newest * count * total, by_step * total * total, 0.0)
+        step = where_less(count, _SHORTEST_STEP, 0.0, step)
+        louder = where_less(count, _SHORTEST_NOISE, 0.0, by_noise * sizes * sizes)
+        store(evidence, back, greater(step, louder) * load(_SHARES, back))
+    best = first_peak(evidence)
+    return math.sqrt(evidence[best]), best + 1

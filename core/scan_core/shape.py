@@ -11,10 +11,12 @@ import math
 
 import numpy as np
 
-from scan_core.arrays import extremes, first_peak, mean, variance
-from scan_core.dependence import MOST_LAGS, contrast_score
+from scan_core.arrays import accumulate, extremes, first_peak, mean, variance
+from scan_core.dependence import contrast_score
 from scan_core.jit import Floats, Ints, kernel, leaf
+from scan_core.memory import gather, load, load_or, on_stack, store, store_part
 from scan_core.robust import bulk, clip
+from scan_core.simd import LANES, convert, fused, lesser
 from scan_core.swal import locate
 
 _CELLS = 256
@@ -34,7 +36,7 @@ def reshaped(x: Floats, split: int, reach: int, bar: float) -> tuple[float, int]
     if not _comparable(y[:split], y[split:]):
         return 0.0, split
     ranks = _witness_ranks(y, split)
-    score = contrast_score(ranks, split, MOST_LAGS, False) if ranks.size else 0.0
+    score = contrast_score(ranks, split) if ranks.size else 0.0
     if score == 0 or score < bar:
         return score, split
     best = locate(y)
@@ -63,33 +65,39 @@ def _witness_ranks(y: Floats, split: int) -> Floats:
     """Points ranked by their witness value, so that spikes do not dominate. Empty for a change of level."""
     n = y.size
     low, high = extremes(y)
-    cells, surplus, counts = np.empty(n, np.int64), np.zeros(_CELLS, np.int64), np.zeros(_CELLS, np.int64)
+    cells, counts, witness = np.empty(n + LANES, np.int64), np.zeros(2 * _CELLS), on_stack(_CELLS, np.int64)
     scale = (_CELLS - math.pi / 3) / (high - low)  # odd edges, on which no quantised value will sit
+    for i in range(0, n, LANES):
+        store(
+            cells,
+            i,
+            convert(lesser(fused(load_or(y, i, low) - low, scale, 1 / math.e), _CELLS - 1), np.int64),
+        )
     for i in range(n):
-        cell = cells[i] = min(int((y[i] - low) * scale + 1 / math.e), _CELLS - 1)
-        counts[cell] += 1
-        surplus[cell] += n - split if i < split else -split
-    witness = np.empty(_CELLS, np.int64)
+        counts[cells[i] + (0 if i < split else _CELLS)] += 1
     height, gap, shift, distance = _CELLS, 0, 0, 0
     for cell in range(_CELLS):
-        witness[cell], gap = height, gap + surplus[cell]
+        witness[cell], gap = (
+            height,
+            gap + int(counts[cell]) * (n - split) - int(counts[_CELLS + cell]) * split,
+        )
         height += (gap > 0) - (gap < 0)
         shift, distance = shift + gap, distance + abs(gap)
     if abs(shift) >= _LEVEL_SHARE * distance:
         return np.empty(0)
-    return _ranks(cells, counts, witness)
+    return _ranks(cells, n, counts, witness)
 
 
 @kernel
-def _ranks(cells: Ints, counts: Ints, witness: Ints) -> Floats:
-    below = np.zeros(2 * _CELLS + 2)
+def _ranks(cells: Ints, n: int, counts: Floats, witness: Ints) -> Floats:
+    below, of_cell, ranks = np.zeros(2 * _CELLS + 2), on_stack(_CELLS, np.float64), np.empty(n)
     for cell in range(_CELLS):
-        below[witness[cell] + 1] += counts[cell]
-    for height in range(2 * _CELLS + 1):
-        below[height + 1] += below[height]
-    ranks = np.empty(cells.size)
-    for i, cell in enumerate(cells):
-        ranks[i] = below[witness[cell]] + below[witness[cell] + 1]
+        below[witness[cell] + 1] += counts[cell] + counts[_CELLS + cell]
+    accumulate(below)
+    for cell in range(_CELLS):
+        of_cell[cell] = below[witness[cell]] + below[witness[cell] + 1]
+    for i in range(0, n, LANES):
+        store_part(ranks, i, gather(of_cell, load(cells, i)))
     return ranks
 
 

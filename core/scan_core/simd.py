@@ -1,7 +1,8 @@
-"""Short vectors for kernels: 8 lanes of float64, or 64 lanes of a small integer.
+"""Short vectors for kernels: 64 bytes of 32-bit or 64-bit numbers, or 64 lanes of a small integer.
 
-LLVM maps them onto whatever the processor has (AVX-512, AVX2, NEON), with the same results on each.
-They serve the loops that its auto-vectoriser cannot: sorting networks, and sums in a fixed order.
+LLVM maps them onto whatever the processor has (AVX-512, AVX2, NEON). They serve the loops that its
+auto-vectoriser cannot: sorting networks, look-ups, and sums in a fixed order. Operators work lane by lane,
+and a plain number stands for itself in every lane.
 """
 
 from __future__ import annotations
@@ -10,20 +11,25 @@ import operator
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 LANES = 8
 BYTE_LANES = 64
+LANE_NUMBERS = np.arange(float(LANES))
+_INDEX = ir.IntType(32)
 
 
 class Vector(types.Type):  # type: ignore[misc]
-    def __init__(self, dtype: Any) -> None:
-        self.dtype = dtype
-        self.lanes = LANES if dtype == types.float64 else BYTE_LANES
-        super().__init__(f"Vector({dtype})")
+    def __init__(self, dtype: Any, lanes: int = 0) -> None:
+        self.dtype, self.lanes = (
+            dtype,
+            lanes or (BYTE_LANES if dtype.bitwidth < 32 else 512 // dtype.bitwidth),
+        )
+        super().__init__(f"Vector({dtype}, {self.lanes})")
 
 
 @register_model(Vector)
@@ -33,176 +39,246 @@ class _Model(models.PrimitiveModel):  # type: ignore[misc]
         super().__init__(manager, vector, ir.VectorType(element, vector.lanes))
 
 
-def _operation(typer: Callable[..., Any]) -> Any:
+def operation(typer: Callable[..., Any]) -> Any:
+    """The typer returns a signature, and the function that emits its code."""
     return intrinsic(prefer_literal=True)(typer)
 
 
-def _address(context: Any, builder: Any, array_type: Any, array: Any, index: Any) -> Any:
-    vector = Vector(array_type.dtype)
-    struct = context.make_array(array_type)(context, builder, array)
-    if context.enable_boundscheck:
-        for edge in (index, builder.add(index, index.type(vector.lanes - 1))):
-            cgutils.do_boundscheck(context, builder, edge, struct.nitems)
-    return builder.bitcast(builder.gep(struct.data, [index]), context.get_value_type(vector).as_pointer())
+def call(builder: Any, name: str, returns: Any, arguments: list[Any], *variants: Any) -> Any:
+    """One of LLVM's intrinsics, whose full name spells out the vector types that it is for."""
+    for variant in variants:
+        name += variant if isinstance(variant, str) else f".v{variant.count}{variant.element.intrinsic_name}"
+    shape = ir.FunctionType(returns, [each.type for each in arguments])
+    return builder.call(cgutils.get_or_insert_function(builder.module, shape, f"llvm.{name}"), arguments)
+
+
+def spread(builder: Any, value: Any, lanes: int) -> Any:
+    first = builder.insert_element(ir.VectorType(value.type, lanes)(ir.Undefined), value, _INDEX(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(_INDEX, lanes)(None))
 
 
 def _shuffle(builder: Any, first: Any, second: Any, order: list[int]) -> Any:
-    return builder.shuffle_vector(first, second, ir.VectorType(ir.IntType(32), len(order))(order))
+    return builder.shuffle_vector(first, second, ir.VectorType(_INDEX, len(order))(order))
+
+
+def _is_whole(value: Any) -> bool:
+    return isinstance(value.type.element, ir.IntType)
 
 
 def _less(builder: Any, a: Any, b: Any) -> Any:
-    compare = builder.icmp_signed if isinstance(a.type.element, ir.IntType) else builder.fcmp_ordered
-    return compare("<", a, b)
+    return (builder.icmp_signed if _is_whole(a) else builder.fcmp_ordered)("<", a, b)
 
 
 def _add(builder: Any, a: Any, b: Any) -> Any:
-    return builder.add(a, b) if isinstance(a.type.element, ir.IntType) else builder.fadd(a, b)
-
-
-@_operation
-def load(_: Any, array: Any, index: Any) -> Any:
-    """The lanes that start at `array[index]`."""
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.load(_address(context, builder, array, *args), align=1)
-
-    return (Vector(array.dtype)(array, types.intp), emit) if array.layout == "C" else None
-
-
-@_operation
-def store(_: Any, array: Any, index: Any, vector: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        builder.store(args[2], _address(context, builder, array, *args[:2]), align=1)
-        return context.get_dummy_value()
-
-    return (types.none(array, types.intp, Vector(array.dtype)), emit) if array.layout == "C" else None
-
-
-@_operation
-def splat(_: Any, value: Any) -> Any:
-    """`value` in every lane."""
-    vector = Vector(value)
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        empty = context.get_value_type(vector)(ir.Undefined)
-        first = builder.insert_element(empty, args[0], ir.IntType(32)(0))
-        return _shuffle(builder, first, first, [0] * vector.lanes)
-
-    return vector(value), emit
-
-
-@_operation
-def where_less(_: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.select(_less(builder, *args[:2]), *args[2:])
-
-    return then(a, a, then, then), emit
-
-
-@_operation
-def magnitude(_: Any, vector: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        (value,) = args
-        if vector.dtype == types.float64:
-            shape = ir.FunctionType(value.type, [value.type])
-            return builder.call(
-                cgutils.get_or_insert_function(builder.module, shape, "llvm.fabs.v8f64"), args
-            )
-        zero = value.type(None)
-        return builder.select(_less(builder, value, zero), builder.sub(zero, value), value)
-
-    return vector(vector), emit
-
-
-@_operation
-def rough_root(_: Any, vector: Any) -> Any:
-    """The square root, in 32 bits, which takes a third of the time."""
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        narrow = ir.VectorType(ir.FloatType(), LANES)
-        root = cgutils.get_or_insert_function(
-            builder.module, ir.FunctionType(narrow, [narrow]), "llvm.sqrt.v8f32"
-        )
-        return builder.fpext(builder.call(root, [builder.fptrunc(args[0], narrow)]), args[0].type)
-
-    return vector(vector), emit
-
-
-@_operation
-def widen(_: Any, vector: Any) -> Any:
-    """Integer lanes at twice the width."""
-    wide = Vector(types.Integer.from_bitwidth(2 * vector.dtype.bitwidth))
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.sext(args[0], context.get_value_type(wide))
-
-    return wide(vector), emit
+    return builder.add(a, b) if _is_whole(a) else builder.fadd(a, b)
 
 
 def _lesser(builder: Any, a: Any, b: Any) -> Any:
     return builder.select(_less(builder, a, b), a, b)
 
 
-def _across_lanes(combine: Callable[[Any, Any, Any], Any]) -> Any:
+def _greater(builder: Any, a: Any, b: Any) -> Any:
+    return builder.select(_less(builder, b, a), a, b)
+
+
+def _vector_among(kinds: Any) -> Any:
+    vectors = {kind for kind in kinds if not isinstance(kind, types.Number)}
+    return vectors.pop() if len(vectors) == 1 and isinstance(next(iter(vectors)), Vector) else None
+
+
+def _emitter(emit: Callable[..., Any]) -> Any:
+    """Hand `emit` the builder and the arguments, each as a vector."""
+
+    def with_vectors(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        vector, values = _vector_among(signature.args), list(args)
+        for i, kind in enumerate(signature.args):
+            if kind != vector:
+                values[i] = spread(builder, context.cast(builder, args[i], kind, vector.dtype), vector.lanes)
+        return emit(builder, *values)
+
+    return with_vectors
+
+
+def _lanewise(emit: Callable[..., Any], *kinds: Any, returns: Any = None) -> Any:
+    vector = _vector_among(kinds)
+    return vector and ((returns or vector)(*kinds), _emitter(emit))
+
+
+@operation
+def splat(_: Any, value: Any) -> Any:
+    """`value` in every lane."""
+    vector = Vector(value)
+    return vector(value), lambda context, builder, signature, args: spread(builder, args[0], vector.lanes)
+
+
+@operation
+def lesser(_: Any, a: Any, b: Any) -> Any:
+    """`b`, unless `a` is less. So a NaN in `a` is replaced, and one in `b` is kept."""
+    return _lanewise(_lesser, a, b)
+
+
+@operation
+def greater(_: Any, a: Any, b: Any) -> Any:
+    return _lanewise(_greater, a, b)
+
+
+@operation
+def where_less(_: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
+    def emit(builder: Any, a: Any, b: Any, *choices: Any) -> Any:
+        return builder.select(_less(builder, a, b), *choices)
+
+    return _lanewise(emit, a, b, then, otherwise)
+
+
+@operation
+def first_less(_: Any, a: Any, b: Any) -> Any:
+    """The first lane in which `a` is less than `b`, or the number of lanes."""
+
+    def emit(builder: Any, a: Any, b: Any) -> Any:
+        bits = builder.bitcast(_less(builder, a, b), ir.IntType(a.type.count))
+        return builder.zext(builder.cttz(bits, cgutils.false_bit), cgutils.intp_t)
+
+    return _lanewise(emit, a, b, returns=types.intp)
+
+
+@operation
+def pack_less(_: Any, a: Any, b: Any, values: Any) -> Any:
+    """The lanes of `values` in which `a` is less than `b`, moved to the front; and how many they are."""
+
+    def emit(builder: Any, a: Any, b: Any, values: Any) -> Any:
+        kept, kind = _less(builder, a, b), values.type
+        packed = call(builder, "experimental.vector.compress", kind, [values, kept, kind(None)], kind)
+        count = builder.zext(builder.ctpop(builder.bitcast(kept, ir.IntType(kind.count))), cgutils.intp_t)
+        return cgutils.make_anonymous_struct(builder, [packed, count])
+
+    return _lanewise(emit, a, b, values, returns=types.Tuple([values, types.intp]))
+
+
+@operation
+def fused(_: Any, a: Any, b: Any, c: Any) -> Any:
+    """`a * b + c`. It is rounded once where the processor can do that, as the C library's logarithm is."""
+    return _lanewise(
+        lambda builder, *args: call(builder, "fmuladd", args[0].type, [*args], args[0].type), a, b, c
+    )
+
+
+@operation
+def magnitude(_: Any, vector: Any) -> Any:
+    def emit(builder: Any, value: Any) -> Any:
+        if _is_whole(value):
+            return call(builder, "abs", value.type, [value, cgutils.false_bit], value.type)
+        return call(builder, "fabs", value.type, [value], value.type)
+
+    return _lanewise(emit, vector)
+
+
+@operation
+def root(_: Any, vector: Any) -> Any:
+    return _lanewise(lambda builder, value: call(builder, "sqrt", value.type, [value], value.type), vector)
+
+
+@operation
+def convert(_: Any, vector: Any, to: Any) -> Any:
+    """To a numpy type, in as many lanes. Fractions are cut off."""
+    old, new = vector.dtype, Vector(to.dtype, vector.lanes)
+    wider = to.dtype.bitwidth > old.bitwidth
+    if isinstance(old, types.Float):
+        name = ("fpext" if wider else "fptrunc") if isinstance(to.dtype, types.Float) else "fptosi"
+    elif isinstance(to.dtype, types.Float):
+        name = "sitofp"
+    else:
+        name = ("sext" if old.signed else "zext") if wider else "bitcast"
+
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        (value,) = args
+        return getattr(builder, name)(args[0], context.get_value_type(new))
+
+    return new(vector, to), emit
+
+
+def _across_lanes(combine: Callable[[Any, Any, Any], Any], vector: Any) -> Any:
+    def emit(builder: Any, value: Any) -> Any:
         while (half := value.type.count // 2) > 0:
             low, high = (_shuffle(builder, value, value, list(range(i, i + half))) for i in (0, half))
             value = combine(builder, low, high)
-        return builder.extract_element(value, ir.IntType(32)(0))
+        return builder.extract_element(value, _INDEX(0))
 
-    return emit
+    return _lanewise(emit, vector, returns=vector.dtype)
 
 
-@_operation
+@operation
 def lane_sum(_: Any, vector: Any) -> Any:
-    return vector.dtype(vector), _across_lanes(_add)
+    def of_integers(builder: Any, value: Any) -> Any:
+        return call(builder, "vector.reduce.add", value.type.element, [value], value.type)
+
+    if isinstance(vector.dtype, types.Integer):  # any order will do
+        return _lanewise(of_integers, vector, returns=vector.dtype)
+    return _across_lanes(_add, vector)
 
 
-@_operation
+@operation
 def lane_least(_: Any, vector: Any) -> Any:
-    return vector.dtype(vector), _across_lanes(_lesser)
+    return _across_lanes(_lesser, vector)
 
 
-@_operation
+@operation
+def lane_greatest(_: Any, vector: Any) -> Any:
+    return _across_lanes(_greater, vector)
+
+
+@operation
+def running(_: Any, vector: Any, carry: Any) -> Any:
+    """Each lane's sum with those before it and with `carry`; and the last of those in every lane."""
+
+    def emit(builder: Any, value: Any, carry: Any) -> Any:
+        count, step = value.type.count, 1
+        while step < count:
+            earlier = _shuffle(builder, value.type(None), value, [count + i - step for i in range(count)])
+            value, step = _add(builder, value, earlier), 2 * step
+        whole = _shuffle(builder, value, value, [count - 1] * count)
+        return cgutils.pack_array(builder, [_add(builder, value, carry), _add(builder, whole, carry)])
+
+    return _lanewise(emit, vector, carry, returns=types.UniTuple(vector, 2))
+
+
+@operation
 def reverse(_: Any, vector: Any) -> Any:
+    order = list(reversed(range(vector.lanes)))
+    return _lanewise(lambda builder, value: _shuffle(builder, value, value, order), vector)
+
+
+@operation
+def order_lanes(_: Any, pair: Any, mask: Any) -> Any:
+    """One layer of a sorting network over the lanes of two vectors: put i and `i ^ mask` in order.
+
+    `mask` is a constant.
+    """
+    lows = [lane for lane in range(2 * LANES) if lane < lane ^ mask.literal_value]
+    highs = [lane ^ mask.literal_value for lane in lows]
+    back = [(lows + highs).index(lane) for lane in range(2 * LANES)]
+
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return _shuffle(builder, args[0], args[0], list(reversed(range(vector.lanes))))
+        first, second = cgutils.unpack_tuple(builder, args[0])
+        a, b = _shuffle(builder, first, second, lows), _shuffle(builder, first, second, highs)
+        low, high = _lesser(builder, a, b), _greater(builder, a, b)
+        return cgutils.pack_array(
+            builder, [_shuffle(builder, low, high, back[i : i + LANES]) for i in (0, LANES)]
+        )
 
-    return vector(vector), emit
-
-
-@_operation
-def order_lanes(_: Any, vector: Any, mask: Any) -> Any:
-    """One layer of a sorting network: put lanes i and `i ^ mask` in order. `mask` is a constant."""
-    partners = [lane ^ mask.literal_value for lane in range(LANES)]
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        value = args[0]
-        other = _shuffle(builder, value, value, partners)
-        low = builder.select(_less(builder, value, other), value, other)
-        high = builder.select(_less(builder, other, value), value, other)
-        return _shuffle(builder, low, high, [i if i < j else LANES + i for i, j in enumerate(partners)])
-
-    return vector(vector, mask), emit
+    return pair(pair, mask), emit
 
 
-def _define(operations: tuple[Any, ...], instruction: str) -> None:
-    @_operation
-    def apply(_: Any, a: Any, b: Any) -> Any:
-        name = f"f{instruction}" if a.dtype == types.float64 else instruction
-        return a(a, a), lambda context, builder, signature, args: getattr(builder, name)(*args)
-
-    def choose(a: Any, b: Any) -> Any:
-        def implementation(a: Any, b: Any) -> Any:
-            return apply(a, b)
-
-        return implementation if isinstance(a, Vector) and a == b else None
-
-    for operation in operations:
-        overload(operation, jit_options={"_nrt": False})(choose)
+def _define(symbol: Any, whole: str, floating: str) -> None:
+    type_callable(symbol)(lambda _: lambda a, b: _vector_among((a, b)))
+    emit = _emitter(lambda builder, a, b: getattr(builder, whole if _is_whole(a) else floating)(a, b))
+    for kinds in ((Vector, Vector), (Vector, types.Number), (types.Number, Vector)):
+        lower_builtin(symbol, *kinds)(emit)
 
 
-_define((operator.add, operator.iadd), "add")
-_define((operator.sub,), "sub")
-_define((operator.mul,), "mul")
+_define(operator.add, "add", "fadd")
+_define(operator.iadd, "add", "fadd")
+_define(operator.sub, "sub", "fsub")
+_define(operator.mul, "mul", "fmul")
+_define(operator.truediv, "", "fdiv")
+_define(operator.and_, "and_", "")
+_define(operator.xor, "xor", "")
+_define(operator.rshift, "lshr", "")

@@ -11,9 +11,25 @@ import math
 
 import numpy as np
 
-from scan_core.arrays import TIE, extremes, first_peak
-from scan_core.jit import Floats, Ints, kernel, leaf
-from scan_core.simd import LANES, load, magnitude, splat, store, where_less
+from scan_core.arrays import TIE, accumulate, extremes, first_peak
+from scan_core.jit import Floats, kernel, leaf
+from scan_core.memory import gather, load, load_or, on_stack, recast, store
+from scan_core.simd import (
+    LANE_NUMBERS,
+    LANES,
+    convert,
+    fused,
+    greater,
+    lane_greatest,
+    lane_sum,
+    lesser,
+    magnitude,
+    pack_less,
+    root,
+    running,
+    splat,
+    where_less,
+)
 from scan_core.sorting import sort
 
 _AT_ONCE = 2 * LANES
@@ -23,29 +39,48 @@ _AT_ONCE = 2 * LANES
 def locate(x: Floats) -> int:
     """The size of the left side at the best split: the earliest, if several tie."""
     n = x.size
-    room = n + LANES
-    floats = np.empty(6 * room + 2 * _AT_ONCE)
+    room = (n + 2 * LANES) & -LANES
+    floats, picks, heights = (
+        np.empty(6 * room),
+        on_stack(_AT_ONCE, np.float64),
+        on_stack(_AT_ONCE, np.float64),
+    )
     times, gaps, travel = floats[:room], floats[room : 2 * room], floats[2 * room : 3 * room]
-    weights, ceiling, scores = floats[3 * room : 4 * room], floats[4 * room : 5 * room], floats[5 * room :]
-    picks, heights = floats[6 * room : 6 * room + _AT_ONCE], floats[6 * room + _AT_ONCE :]
+    open_splits, ceiling, scores = (
+        floats[3 * room : 4 * room],
+        floats[4 * room : 5 * room],
+        floats[5 * room :],
+    )
     _rank(x, times, gaps)
-    _travel(times[:n], gaps, travel)
-    open_splits = np.empty(n - 1, np.int64)
-    for k in range(1, n):
-        open_splits[k - 1], scores[k] = k, 0.0
-        weights[k] = math.sqrt(n / (k * float(n - k)))
-        ceiling[k] = min(travel[k], travel[n] - travel[k])  # D is zero at both ends
+    _travel(times[:n], gaps[:n], scores, travel)
+    for k in range(0, room, LANES):
+        so_far = load(travel, k)
+        store(ceiling, k, lesser(so_far, travel[n] - so_far))  # D is zero at both ends
+        store(open_splits, k, load(LANE_NUMBERS, 0) + (k + 1))
+        store(scores, k, splat(0.0))
     count, best = n - 1, 0.0
     while count > 0:
         for lane in range(_AT_ONCE):
             picks[lane] = open_splits[(2 * lane + 1) * count // (2 * _AT_ONCE)]
         _evaluate(times[:n], gaps, picks, heights)
-        for lane in range(_AT_ONCE):
-            k = int(picks[lane])
-            scores[k] = weights[k] * heights[lane]
-            best = max(best, scores[k])
-        count = _prune(open_splits[:count], picks, heights, travel, weights, ceiling, best)
+        best = max(best, _record(n, picks, heights, scores, ceiling))
+        count = (
+            _prune(n, open_splits, count, picks, heights, travel, ceiling, best) if count > _AT_ONCE else 0
+        )
     return first_peak(scores[1:n]) + 1
+
+
+@leaf
+def _record(n: int, picks: Floats, heights: Floats, scores: Floats, ceiling: Floats) -> float:
+    """Enter G at the picks, close them, and return the highest."""
+    found, best = on_stack(LANES, np.float64), 0.0
+    for first in range(0, _AT_ONCE, LANES):
+        k = load(picks, first)
+        store(found, 0, root(n / (k * (n - k))) * load(heights, first))
+        best = max(best, lane_greatest(load(found, 0)))
+        for lane in range(LANES):
+            scores[int(picks[first + lane])], ceiling[int(picks[first + lane])] = found[lane], 0.0
+    return best
 
 
 @kernel
@@ -76,31 +111,36 @@ def _rank(x: Floats, times: Floats, gaps: Floats) -> None:
     scale, mask = 1 / max(high - low, 1e-300), 1
     while mask < n:
         mask = 2 * mask + 1
-    bits = times.view(np.int64)
-    for i in range(n):
-        times[i] = 1 + (x[i] - low) * scale
-    for i in range(n):
-        bits[i] = (bits[i] & ~mask) | i
+    bits, places = recast(times, np.int64), convert(load(LANE_NUMBERS, 0), np.int64)
+    for i in range(0, n, LANES):
+        store(times, i, 1 + (load_or(x, i, low) - low) * scale)
+        store(bits, i, (load(bits, i) & ~mask) + places + i)
     sort(times, n)
-    above = x[bits[n - 1] & mask]
-    for i in range(n - 1, -1, -1):
-        place = bits[i] & mask
-        gaps[i], above = max(above - x[place], 0.0), x[place]
-        times[i] = place
+    for i in range(0, n, LANES):
+        places = load_or(bits[:n], i, 0) & mask
+        store(gaps, i, gather(x, places))
+        store(times, i, convert(places, np.float64))
+    for i in range(0, n, LANES):
+        store(gaps, i, greater(load_or(gaps[:n], i + 1, low) - load(gaps, i), 0.0))
 
 
 @leaf
-def _travel(times: Floats, gaps: Floats, travel: Floats) -> None:
+def _travel(times: Floats, gaps: Floats, distances: Floats, travel: Floats) -> None:
     """`travel[k] - travel[j]` bounds how far D can move between splits j and k."""
-    n, distance = times.size, 0.0
-    for i in range(n - 1):
-        distance += gaps[i] * (n - 1 - i)
+    n, through = times.size, load(LANE_NUMBERS, 0) + 1
+    carry = from_lowest = splat(0.0)
+    for i in range(0, n, LANES):  # each value's summed distance from the others, less the lowest one's
+        gap = load_or(gaps, i, 0.0)
+        move = gap * (2 * through - n)
+        moved, carry = running(move, carry)
+        store(distances, i, moved - move)
+        from_lowest, through = fused(gap, n - through, from_lowest), through + LANES
+    for i in range(n & -LANES, travel.size, LANES):
+        store(travel, i, splat(0.0))
+    travel[0], first = 0.0, lane_sum(from_lowest)
     for i in range(n):
-        travel[int(times[i]) + 1] = distance / n
-        distance += gaps[i] * (2 * (i + 1) - n)
-    travel[0] = 0.0
-    for k in range(n):
-        travel[k + 1] += travel[k]
+        travel[int(times[i]) + 1] = (first + distances[i]) * (1 / n)
+    accumulate(travel)
 
 
 @leaf
@@ -113,31 +153,36 @@ def _evaluate(times: Floats, gaps: Floats, picks: Floats, heights: Floats) -> No
         time, gap = splat(times[i]), splat(gaps[i])
         excess0 += where_less(time, k0, n - k0, zero - k0)
         excess1 += where_less(time, k1, n - k1, zero - k1)
-        area0 += gap * magnitude(excess0)
-        area1 += gap * magnitude(excess1)
+        area0, area1 = fused(gap, magnitude(excess0), area0), fused(gap, magnitude(excess1), area1)
     store(heights, 0, area0 * splat(1 / times.size))
     store(heights, LANES, area1 * splat(1 / times.size))
 
 
 @leaf
 def _prune(
-    open_splits: Ints,
+    n: int,
+    open_splits: Floats,
+    count: int,
     picks: Floats,
     heights: Floats,
     travel: Floats,
-    weights: Floats,
     ceiling: Floats,
     best: float,
 ) -> int:
     """Keep, at the front of `open_splits`, those not yet evaluated that could still tie with `best`."""
-    kept = above = 0
-    for k in open_splits:
-        while above < _AT_ONCE - 1 and picks[above] < k:
-            above += 1
-        if picks[above] == k:
-            continue
-        for lane in (max(above - 1, 0), above):
-            ceiling[k] = min(ceiling[k], heights[lane] + abs(travel[k] - travel[int(picks[lane])]))
-        open_splits[kept] = k
-        kept += weights[k] * ceiling[k] > best * (1 - 2 * TIE)
+    kept = left = 0
+    unit = math.sqrt(n) / (best * (1 - 2 * TIE))
+    for first in range(int(open_splits[0]) & -LANES, int(open_splits[count - 1]) + 1, LANES):
+        while left < _AT_ONCE - 1 and picks[left + 1] <= first:
+            left += 1
+        most, here = load(ceiling, first), load(travel, first)
+        for pick in range(left, _AT_ONCE):  # up to the first one past these splits
+            most = lesser(most, heights[pick] + magnitude(here - travel[int(picks[pick])]))
+            if picks[pick] >= first + LANES:
+                break
+        store(ceiling, first, most)
+        k, most = load(LANE_NUMBERS, 0) + first, most * unit
+        splits, more = pack_less(where_less(k, n, k * (n - k), np.inf), most * most, k)
+        store(open_splits, kept, splits)
+        kept += more
     return kept

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from scan_core.jit import Records, kernel, leaf
-from scan_core.views.findings import LEVEL, TEXTURE
+from scan_core.views.findings import LEVEL, is_early
 from scan_stream._engine.plan import Plan
 from scan_stream._engine.state import FINAL, MUTED, PROVISIONAL, RECORD, RETRACTED, State, index_at, time_at
 
@@ -28,12 +28,6 @@ def emit(state: State, change: Records, status: int, events: list[Records]) -> N
 def has_room(state: State) -> bool:
     """Without it, a change gets its provisional event together with its final one."""
     return bool(state.head[0].alerts < state.alerts.size)
-
-
-@leaf
-def is_early(alert: Records) -> bool:
-    """Whether the sentry raised it. It has no votes, and may lie well after the faint change that it saw."""
-    return bool(alert.found_by == LEVEL and alert.rank == TEXTURE)
 
 
 @leaf

@@ -5,15 +5,17 @@ from __future__ import annotations
 import numpy as np
 
 from scan_core.arrays import insert
-from scan_core.jit import Ints, Records, borrowed, kernel, leaf
+from scan_core.jit import Ints, Records, borrowed, kernel, leaf, shared
+from scan_core.memory import on_stack
 from scan_core.pairs import ACCEPTED
+from scan_core.ring import between
 from scan_core.swal import locate
 from scan_core.vote import SIZES
 from scan_stream._engine import early
 from scan_stream._engine.hints import worth_a_look
-from scan_stream._engine.intake import Outcomes, Points, pairs_by
+from scan_stream._engine.intake import Outcomes, Points, pairs_between
 from scan_stream._engine.plan import Plan, level_alone
-from scan_stream._engine.state import NO_TIME, RECORD, State, index_at, time_at, unroll, view
+from scan_stream._engine.state import NO_TIME, RECORD, State, index_at, time_at, view
 from scan_stream._engine.sweep import sweep
 from scan_stream._engine.verdicts import revote
 
@@ -25,7 +27,7 @@ _END_OF_STREAM = 2**62
 _LAST_POSITION = 1e30  # a gap must fit a 32-bit float
 
 
-@kernel
+@shared
 def decide(
     plan: Plan, windows: Ints, row: Ints, points: Points, outcomes: Outcomes, pairs: Records, ending: bool
 ) -> Records:
@@ -33,17 +35,33 @@ def decide(
 
     `pairs` is empty, or has room for a record of each outcome.
     """
-    state, windows = view(plan, borrowed(row)), borrowed(windows)
-    head = state.head[0]
     events = [np.empty(1, RECORD)]
     events.pop()  # numba cannot type an empty list, and its clear() leaks
-    scratch = np.empty((3, plan.sizes), np.int64)
-    due, cursor, fresh = scratch[0], scratch[1], scratch[2]
+    _walk_closes(plan, windows, view(plan, borrowed(row)), points, outcomes, pairs, ending, events)
+    return _gather(events)
+
+
+@kernel
+def _walk_closes(
+    plan: Plan,
+    windows: Ints,
+    state: State,
+    points: Points,
+    outcomes: Outcomes,
+    pairs: Records,
+    ending: bool,
+    events: list[Records],
+) -> None:
+    head = state.head[0]
+    due, cursor, fresh = (
+        on_stack(SIZES, np.int64)[: plan.sizes],
+        on_stack(SIZES, np.int64),
+        on_stack(SIZES, np.int64),
+    )
     at = 0
     for j, size in enumerate(windows):
-        done = pairs_by(outcomes.start, size)
-        due[j], cursor[j] = (done + 2) * size, at
-        at += pairs_by(outcomes.stop, size) - done
+        done, count = pairs_between(outcomes.start, outcomes.stop, size)
+        due[j], cursor[j], at = (done + 2) * size, at, at + count
     frontier, reported = _frontier(windows, due, state.runs), 0
     while True:
         close = _earliest(due)
@@ -75,7 +93,6 @@ def decide(
     if ending and head.taken:
         _close_runs(windows, state)
         revote(plan, windows, state, fresh[:0], _END_OF_STREAM, False, events)
-    return _gather(events)
 
 
 @kernel
@@ -158,10 +175,8 @@ def _merge(plan: Plan, state: State, j: int, size: int, split: int) -> int:
 
 @kernel
 def _end_run(state: State, j: int, size: int, stop: int) -> int:
-    region = np.empty((state.runs[j] + 1) * size)
-    state.runs[j] = 0
-    unroll(state.values, stop - region.size, region)
-    return stop - region.size + locate(region)
+    start, state.runs[j] = stop - (state.runs[j] + 1) * size, 0
+    return int(start + locate(between(state.values, start, stop)))
 
 
 @kernel

@@ -10,8 +10,11 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from scan_core.arrays import fill
 from scan_core.jit import Floats, Records, kernel, leaf
+from scan_core.memory import load, store
 from scan_core.quantiles import median
+from scan_core.simd import LANES, lane_least, reverse, running, splat
 from scan_core.views.findings import Cycle
 from scan_core.views.grid import Grid, binned
 from scan_core.views.learning import DAY, Grids, choose_period, grid_for
@@ -38,8 +41,9 @@ def take_cycle_out(plan: Plan, state: State, values: Floats, start: int) -> tupl
         if head.period > 0 and grid.means.size * grid.width > head.period:
             turn, daily = turn_of(plan, state), _is_daily(plan, state)
             residuals, expected, weights = take_out(values, positions, grid, head.period, turn)
+            now, scale = head.position, 1 / head.spacing
             for i in range(positions.size):
-                positions[i] = (positions[i] - head.position) / head.spacing
+                positions[i] = (positions[i] - now) * scale
             period, turn = head.period / head.spacing, turn / head.spacing
             return residuals, Cycle(expected, weights, positions, period, turn, daily, head.punctual != 0)
     return values, Cycle(nothing, nothing, nothing, 0.0, 0.0, False, False)
@@ -49,14 +53,29 @@ def take_cycle_out(plan: Plan, state: State, values: Floats, start: int) -> tupl
 def _positions(state: State, start: int) -> Floats:
     """Of the places from `start` on."""
     head = state.head[0]
-    positions, position = np.empty(head.taken - start), head.position
-    slot = (head.taken - 1) % state.gaps.size
-    for i in range(positions.size - 1, -1, -1):
-        positions[i] = position
-        # Points from before an upgrade have no place on the clock, so they go where no grid reaches.
-        position = position - state.gaps[slot] if start + i > head.since else _LONG_AGO
-        slot = slot - 1 if slot else state.gaps.size - 1
+    positions = np.empty(head.taken - start)
+    # Points from before an upgrade have no place on the clock, so they go where no grid reaches.
+    placed = positions[max(min(head.since, head.taken - 1) - start, 0) :]
+    fill(positions[: positions.size - placed.size], _LONG_AGO)
+    _widen(state.gaps, head.taken - placed.size, placed)
+    back = splat(0.0)  # summed from the newest point, so that a wild gap spoils only what came before it
+    for i in range(placed.size - LANES, -1, -LANES):
+        gaps = reverse(load(placed, i))
+        through, back = running(gaps, back)
+        store(placed, i, reverse(head.position - (through - gaps)))
+    position = head.position - lane_least(back)
+    for i in range(placed.size % LANES - 1, -1, -1):
+        placed[i], position = position, position - placed[i]
     return positions
+
+
+@leaf
+def _widen(ring: NDArray[np.float32], start: int, out: Floats) -> None:
+    """`unroll` for a ring of 32-bit numbers."""
+    older = ring[start % ring.size :][: out.size]
+    for source, target in ((older, out), (ring[: out.size - older.size], out[older.size :])):
+        for i in range(source.size):
+            target[i] = source[i]
 
 
 @kernel
@@ -173,8 +192,5 @@ def _close_bins(log: Records, bins: NDArray[np.float32], number: int) -> None:
 def _as_grid(state: State, j: int) -> Grid:
     log, bins = state.logs[j], _bins(state, j)
     means, first = np.empty(log.filled), log.open - log.filled
-    slot = first % bins.size
-    for i in range(log.filled):
-        means[i] = bins[slot]
-        slot = slot + 1 if slot + 1 < bins.size else 0
+    _widen(bins, first, means)
     return Grid(means, (first + 0.5) * log.width - log.shift, log.width, bins.size / _TURNS_HELD[j + 1])

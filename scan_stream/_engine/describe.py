@@ -9,6 +9,7 @@ import numpy as np
 from scan_core import effect
 from scan_core.bootstrap import mix
 from scan_core.jit import Floats, Records, kernel, leaf
+from scan_core.memory import recast
 from scan_core.robust import tame_sides
 from scan_core.views.findings import (
     CYCLE,
@@ -106,7 +107,7 @@ def _tag(plan: Plan, state: State, x: Floats, place: int) -> int:
     A 0/1 pump repeats its readings and indexes from one day's log to the next, but not its times.
     """
     tag = np.uint64(0)
-    for bits in x.view(np.uint64):
+    for bits in recast(x, np.uint64):
         tag = mix(tag + bits) + np.uint64(1)
     for at in (place, state.head[0].taken - 1):
         tag = mix(mix(tag + np.uint64(index_at(state, at))) ^ np.uint64(time_at(state, at) * plan.tick))

@@ -15,7 +15,7 @@ from scan_stream._engine.inputs import as_values, check_name, check_threads
 from scan_stream._engine.plan import make_plan
 from scan_stream._engine.positions import on_clock, positions_of, require_times
 from scan_stream._engine.result import Result
-from scan_stream._engine.stages import NO_TIMES, STRETCH, advance_long, settle, step
+from scan_stream._engine.stages import NO_TIMES, STRETCH, advance_long, settle, step, step_untimed
 from scan_stream._engine.state import FINAL, RECORD, head_of, in_doubt, row_words
 from scan_stream._settings import Settings, or_default, period_seconds
 
@@ -120,8 +120,14 @@ class StreamDetector:
     def _drain(self) -> list[Event]:
         if not self._waiting:
             return []
-        values, self._waiting = np.array(self._waiting), []
-        return self._feed(values, NO_TIMES)
+        values, self._waiting = self._waiting, []
+        return self._feed_numbers(values)
+
+    def _feed_numbers(self, numbers: list[float]) -> list[Event]:
+        """`_feed` for the few that waited, where every call counts."""
+        values = np.fromiter(numbers, float, len(numbers))
+        words, self._wait, self._suspicious = step_untimed(self._plan, self._windows, self._row, values)
+        return [] if words is None else self._report(words.view(RECORD))
 
     def _feed(self, values: Floats, times: Ints) -> list[Event]:
         chunk = values, times, positions_of(times, self._clock, self._settings)

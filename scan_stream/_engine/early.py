@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-import numpy as np
-
 from scan_core import sentry
 from scan_core.jit import kernel, leaf
+from scan_core.ring import between
 from scan_core.views.findings import TEXTURE, Findings, Stretch, sides
 from scan_stream._engine import alerts
 from scan_stream._engine.describe import credit_level, new_record
 from scan_stream._engine.plan import Plan
-from scan_stream._engine.state import State, unroll
+from scan_stream._engine.state import State
 
 EVERY = 4  # points between looks
 
@@ -41,8 +40,7 @@ def raise_alert(plan: Plan, state: State) -> bool:
     )
     if score < alerts.EARLY_MARGIN * plan.min_score or not alerts.has_room(state):
         return False
-    x = np.empty(sentry.FEWEST + count)
-    unroll(state.values, head.taken - x.size, x)
+    x = between(state.values, head.taken - count - sentry.FEWEST, head.taken)
     change = new_record(plan, state, x, sentry.FEWEST, head.taken - count)
     credit_level(plan, change[0], score, 1)
     change[0].rank = TEXTURE

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from scan_core.jit import Floats, Ints, Records, kernel
+from scan_core.memory import recast
 from scan_stream._engine.closes import PAIR
 from scan_stream._engine.plan import Plan
 from scan_stream._engine.stages import advance
@@ -71,7 +72,7 @@ def advance_groups(
         offset, missing = start - head.seen, missing - head.missing
         values, times = groups.values[start:stop], groups.times[start:stop]
         words = advance(plan, windows, block[slot], values, times, positions[start:stop], with_pairs)
-        events, pairs = words[0].view(RECORD), words[1].view(PAIR)
+        events, pairs = recast(words[0], RECORD), recast(words[1], PAIR)
         missing += head.missing
         if events.size + pairs.size:
             parts.append((events, pairs, offset))

@@ -6,11 +6,13 @@ import numpy as np
 
 from scan_core.arrays import mean, mean_gap
 from scan_core.jit import Floats, kernel, leaf
+from scan_core.memory import on_stack
+from scan_core.ring import between
 from scan_core.views import brief, stuck
 from scan_core.views.findings import BRIEF, STUCK
 from scan_stream._engine import cycle_log
 from scan_stream._engine.plan import Plan, runs
-from scan_stream._engine.state import State, unroll
+from scan_stream._engine.state import State
 
 _LATEST = 80  # points: the longest outage, and its flanks
 _EDGE = 5.0  # mean moves
@@ -23,8 +25,8 @@ def worth_a_look(plan: Plan, state: State, count: int) -> bool:
     """Whether the last `count` points may have shown a stuck sensor, an outage or a departure."""
     if state.head[0].taken < _LATEST:
         return False
-    x, newest = np.empty(_LATEST), _LATEST - min(count, _LATEST // 2)
-    unroll(state.values, state.head[0].taken - _LATEST, x)
+    x = between(state.values, state.head[0].taken - _LATEST, state.head[0].taken)
+    newest = _LATEST - min(count, _LATEST // 2)
     return (
         (runs(plan, STUCK) and _holds(x, newest))
         or (runs(plan, BRIEF) and _has_edge(x, newest) and brief.shows_outage(x, plan.min_score))
@@ -60,9 +62,8 @@ def _unlike_last_turn(plan: Plan, state: State) -> bool:
     lag = lag if lag <= room else int(cycle_log.turn_of(plan, state) / head.spacing + 0.5)
     if not 0 < lag <= room:
         return False
-    now, then, news = np.empty(size), np.empty(size), np.empty(_BLOCKS)
-    unroll(state.values, head.taken - size, now)
-    unroll(state.values, head.taken - size - lag, then)
+    now, news = between(state.values, head.taken - size, head.taken), on_stack(_BLOCKS, np.float64)
+    then = between(state.values, head.taken - size - lag, head.taken - lag)
     for j in range(_BLOCKS):
         news[j] = mean(now[j * _BLOCK : (j + 1) * _BLOCK]) - mean(then[j * _BLOCK : (j + 1) * _BLOCK])
     return bool(abs(news[-1] - news[-3]) > _ODD * mean_gap(news[1:-2], news[:-3]))

@@ -10,10 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scan_core.jit import Floats, Ints, borrowed, kernel, leaf
+from scan_core.jit import Floats, Ints, borrowed, leaf, shared
+from scan_core.memory import on_stack
 from scan_core.pairs import scan_pairs
+from scan_core.ring import unroll
+from scan_core.vote import SIZES
 from scan_stream._engine.plan import LOG_DIFF, NO_TRANSFORM, Plan, pair_test
-from scan_stream._engine.state import NO_TIME, unroll, view
+from scan_stream._engine.state import NO_TIME, view
 
 LARGEST_VALUE = 1e100  # beyond it, squares overflow; such readings are sentinels, and count as missing
 _ROUNDING = 4 * np.finfo(np.float64).eps
@@ -44,15 +47,22 @@ def pairs_by(taken: int, size: int) -> int:
     return max(taken // size - 1, 0)
 
 
-@kernel
+@leaf
+def pairs_between(start: int, stop: int, size: int) -> tuple[int, int]:
+    """The number of the first pair that these places complete, and how many they do. Mostly that is none."""
+    first = pairs_by(start, size)
+    return first, pairs_by(stop, size) - first if stop >= (first + 2) * size else 0
+
+
+@shared
 def take(plan: Plan, windows: Ints, row: Ints, raw: Floats, raw_times: Ints, raw_positions: Floats) -> Points:
     """Skip what is missing and apply the transform. `raw_times` is empty if there are no times."""
     state = view(plan, borrowed(row))
     head = state.head[0]
     start, lead = head.taken, 0
     for size in windows:
-        if pairs_by(start + raw.size, size) > pairs_by(start, size):
-            lead = max(lead, start - pairs_by(start, size) * size)
+        first, count = pairs_between(start, start + raw.size, size)
+        lead = max(lead, start - first * size) if count else lead
     values = np.empty(lead + raw.size)
     indexes, times = np.empty(raw.size, np.int64), np.empty(raw.size, np.int64)
     positions = np.empty(raw_positions.size)
@@ -65,10 +75,10 @@ def take(plan: Plan, windows: Ints, row: Ints, raw: Floats, raw_times: Ints, raw
             continue
         if plan.transform != NO_TRANSFORM:
             level = math.log(value) if plan.transform == LOG_DIFF else value
-            first = head.previous_end == 0
+            opening = head.previous_end == 0
             value = (level - head.previous) / (index + 1 - head.previous_end)  # per point, across a gap
             head.previous, head.previous_end = level, index + 1
-            if first:
+            if opening:
                 continue
             # The increments of a steady counter differ by rounding alone, more so as it grows.
             if abs(value - last) > _ROUNDING * max(abs(level), 1.0 if plan.transform == LOG_DIFF else 0.0):
@@ -83,17 +93,17 @@ def take(plan: Plan, windows: Ints, row: Ints, raw: Floats, raw_times: Ints, raw
     return Points(start, values[: lead + count], indexes[:count], times[:count], positions[:count])
 
 
-@kernel
+@shared
 def scan(plan: Plan, windows: Ints, points: Points, start: int, stop: int) -> Outcomes:
-    total = 0
-    for size in windows:
-        total += pairs_by(stop, size) - pairs_by(start, size)
+    firsts, counts, total = on_stack(SIZES, np.int64), on_stack(SIZES, np.int64), 0
+    for j, size in enumerate(windows):
+        firsts[j], counts[j] = pairs_between(start, stop, size)
+        total += counts[j]
     statistics, splits = np.empty(total), np.empty(total, np.int64)
     base = points.start + points.indexes.size - points.values.size
     at = 0
-    for size in windows:
-        first = pairs_by(start, size)
-        end = at + pairs_by(stop, size) - first
+    for j, size in enumerate(windows):
+        first, end = firsts[j], at + counts[j]
         if end > at:
             x = points.values[first * size - base :]
             scan_pairs(x, size, first, pair_test(plan), not plan.merge, statistics[at:end], splits[at:end])

@@ -7,13 +7,14 @@ import numpy as np
 from scan_core.check import Candidate, assess
 from scan_core.contrasts import is_trifle
 from scan_core.effect import MEAN
-from scan_core.jit import Floats, Ints, Records, kernel, leaf
-from scan_core.views.findings import LEVEL, RHYTHM, STUCK, TREND, is_slow_move
+from scan_core.jit import Ints, Records, kernel, leaf
+from scan_core.ring import between
+from scan_core.views.findings import LEVEL, RHYTHM, STUCK, TREND, is_early, is_slow_move
 from scan_core.vote import PLACE, SUPPORT, WIDEST
-from scan_stream._engine.alerts import EARLY_MARGIN, is_early
+from scan_stream._engine.alerts import EARLY_MARGIN
 from scan_stream._engine.describe import credit_level, new_record
 from scan_stream._engine.plan import Plan
-from scan_stream._engine.state import RECORD, State, unroll
+from scan_stream._engine.state import RECORD, State
 
 # If the means make this share of W1, all values moved one way, as when rare errors grow common.
 _ALL_ONE_WAY = 0.95
@@ -33,19 +34,22 @@ def judge(plan: Plan, windows: Ints, state: State, clusters: Ints, last: int, fi
     whole = max(end - plan.context, 0), end
     base, end = _history(state, voted, *whole)
     start, stop, window = max(start, base), min(stop, end), windows[clusters[0, WIDEST]]
-    candidate = Candidate(start, voted, stop, window, max(plan.firm - support, 0), plan.side, plan.least)
+    shortfall = max(plan.firm - support, 0)
     bar = plan.min_score * (1.0 if final else EARLY_MARGIN) if plan.check else 0.0
-    x = _points(state, base, end)
-    score, place = _assess(plan, state, x, base, candidate, bar, (base, end) == whole)
+    candidate = Candidate(start, voted, stop, window, shortfall, plan.side, plan.least, base, end)
+    score, place = _assess(plan, state, candidate, bar, (base, end) == whole)
     if score >= bar and (base, end) != whole:  # a short history may miss a wander that the whole one shows
-        score = min(score, _assess(plan, state, _points(state, *whole), whole[0], candidate, bar, False)[0])
+        candidate = Candidate(
+            start, voted, stop, window, shortfall, plan.side, plan.least, whole[0], whole[1]
+        )
+        score = min(score, _assess(plan, state, candidate, bar, False)[0])
     if score < bar or place - start < least:
         if not final and support > 1 and score > 0:
             head.doubt_until = head.taken + 2 * windows[0]
         return np.empty(0, RECORD)
     if not final and _alerted_near(plan, state, place, least):
         return np.empty(0, RECORD)
-    stop = min(max(stop, place + least), end)
+    x, stop = between(state.values, base, end), min(max(stop, place + least), end)
     change = new_record(plan, state, x[start - base : stop - base], place - start, place)
     r = change[0]
     if plan.check and abs(r.mean_after - r.mean_before) > _ALL_ONE_WAY * r.distance:
@@ -60,23 +64,13 @@ def judge(plan: Plan, windows: Ints, state: State, clusters: Ints, last: int, fi
 
 
 @kernel
-def _points(state: State, start: int, stop: int) -> Floats:
-    x = np.empty(stop - start)
-    unroll(state.values, start, x)
-    return x
-
-
-@kernel
-def _assess(
-    plan: Plan, state: State, x: Floats, base: int, c: Candidate, bar: float, remember: bool
-) -> tuple[float, int]:
-    """The check, on the history `x` from place `base` on. With `remember`, it may use and keep its memory."""
+def _assess(plan: Plan, state: State, c: Candidate, bar: float, remember: bool) -> tuple[float, int]:
+    """The check. With `remember`, it may use and keep its memory."""
     head = state.head[0]
     if head.taken >= head.forget_at:
-        state.memory[0], head.forget_at = 0.0, head.taken + min(x.size // _FRESH, plan.side // 2)
-    within = Candidate(c.start - base, c.split - base, c.stop - base, c.window, c.shortfall, c.side, c.least)
-    score, split = assess(x, within, bar, state.memory if remember else np.zeros(state.memory.size))
-    return score, base + split if plan.check else c.split
+        state.memory[0], head.forget_at = 0.0, head.taken + min((c.until - c.since) // _FRESH, plan.side // 2)
+    score, place = assess(state.values, c, bar, state.memory if remember else np.zeros(state.memory.size))
+    return score, place if plan.check else c.split
 
 
 @leaf

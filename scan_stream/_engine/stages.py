@@ -10,11 +10,12 @@ from typing import TypeVar
 import numpy as np
 
 from scan_core.jit import Floats, Ints, Records, borrowed, kernel, unchecked
+from scan_core.memory import recast
 from scan_stream._engine.closes import PAIR, decide
 from scan_stream._engine.early import next_look
 from scan_stream._engine.intake import Outcomes, Points, pairs_by, scan, take
 from scan_stream._engine.plan import Plan
-from scan_stream._engine.state import head_of, view
+from scan_stream._engine.state import head_of, in_doubt, view
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -39,7 +40,7 @@ def advance(
     wait = min(2 * windows[0], next_look(view(plan, borrowed(row))) - stop)
     for size in windows:
         wait = min(wait, (pairs_by(stop, size) + 2) * size - stop)
-    return events.view(np.int64), pairs.view(np.int64), wait
+    return recast(events, np.int64), recast(pairs, np.int64), wait
 
 
 @kernel
@@ -47,13 +48,18 @@ def _step(
     plan: Plan, windows: Ints, row: Ints, values: Floats, times: Ints, positions: Floats
 ) -> tuple[Ints | None, int, bool]:
     events, _, wait = advance(plan, windows, row, values, times, positions, False)
-    head = view(plan, borrowed(row)).head[0]
-    return events if events.size else None, wait, head.doubt_until > head.taken
+    return events if events.size else None, wait, in_doubt(row)
 
 
-# `advance` for a few points, where the call itself is most of the cost. It returns the events or None, the
-# wait, and whether a candidate has lately come close. The arrays must be contiguous, and of the right types.
-step = unchecked(_step)
+@kernel
+def _step_untimed(plan: Plan, windows: Ints, row: Ints, values: Floats) -> tuple[Ints | None, int, bool]:
+    return _step(plan, windows, row, values, row[:0], values[:0])
+
+
+# `advance` for a few points, where the call itself, and so each argument, is much of the cost. They return
+# the events or None, the wait, and whether a candidate has lately come close. The arrays must be contiguous,
+# and of the right types.
+step, step_untimed = unchecked(_step), unchecked(_step_untimed)
 
 
 def settle(plan: Plan, windows: Ints, row: Ints) -> Records:

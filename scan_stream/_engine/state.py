@@ -8,9 +8,11 @@ from __future__ import annotations
 from typing import Any, NamedTuple
 
 import numpy as np
+from numba.extending import register_jitable
 from numpy.typing import NDArray
 
 from scan_core.jit import Floats, Ints, Records, kernel, leaf
+from scan_core.memory import recast
 from scan_core.views.findings import DETAILS
 from scan_stream._engine.plan import LOG_BINS, Plan
 
@@ -113,18 +115,18 @@ def view(plan: Plan, row: Ints) -> State:
     gaps = skipped + plan.delay
     bins = gaps + ((plan.most_values + 1) // 2 if plan.period else 0)
     return State(
-        row[:_HEAD_WORDS].view(HEAD),
-        row[_HEAD_WORDS:runs].view(LOG),
+        recast(row[:_HEAD_WORDS], HEAD),
+        recast(row[_HEAD_WORDS:runs], LOG),
         row[runs:memory],
-        row[memory:votes].view(np.float64),
+        recast(row[memory:votes], np.float64),
         row[votes:alerts],
-        row[alerts:past].view(RECORD),
-        row[past:values].view(PAST),
-        row[values:times].view(np.float64),
+        recast(row[alerts:past], RECORD),
+        recast(row[past:values], PAST),
+        recast(row[values:times], np.float64),
         row[skipped:gaps],
         row[times:skipped],
-        row[gaps:bins].view(np.float32)[: plan.most_values],
-        row[bins:].view(np.float32),
+        recast(row[gaps:bins], np.float32)[: plan.most_values],
+        recast(row[bins:], np.float32),
     )
 
 
@@ -135,9 +137,10 @@ def python_view(plan: Plan, row: Ints) -> State:
 
 
 def head_of(row: Ints) -> Any:
-    return row[:_HEAD_WORDS].view(HEAD)[0]
+    return recast(row[:_HEAD_WORDS], HEAD)[0]
 
 
+@register_jitable  # type: ignore[untyped-decorator]
 def in_doubt(row: Ints) -> bool:
     return bool(row[_DOUBT_UNTIL] > row[_TAKEN])
 
@@ -145,18 +148,6 @@ def in_doubt(row: Ints) -> bool:
 def clear(plan: Plan, row: Ints) -> None:
     """Make a used row fresh. Its lists and rings are read only as far as the head counts."""
     row[: _HEAD_WORDS + _LOGS_WORDS + plan.sizes + MEMORY_WORDS] = 0
-
-
-@leaf
-def unroll(ring: Floats, start: int, out: Floats) -> None:
-    """Copy the values from place `start` on into `out`."""
-    older = ring[start % ring.size :]
-    count = min(older.size, out.size)
-    for i in range(count):
-        out[i] = older[i]
-    newer = out[count:]
-    for i in range(newer.size):
-        newer[i] = ring[i]
 
 
 @leaf

@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-import numpy as np
-
 from scan_core.jit import Records, kernel, leaf
+from scan_core.ring import between
 from scan_core.views import brief, cycle, duty, rate, rhythm, schedule, stuck, trend
 from scan_core.views.findings import (
     ALERTED,
@@ -28,7 +27,7 @@ from scan_core.views.findings import (
 )
 from scan_stream._engine import cycle_log, early
 from scan_stream._engine.plan import Plan, runs
-from scan_stream._engine.state import State, unroll
+from scan_stream._engine.state import State
 
 _ROOM = 256  # for new findings; no view comes near it
 _SOONEST = 32  # points between two thorough surveys at the start of a series; later, a quarter of `side`
@@ -80,8 +79,7 @@ def _from(s: Stretch, first: int) -> Stretch:
 def latest_stretch(plan: Plan, state: State, frontier: int) -> Stretch:
     head = state.head[0]
     start = max(min(head.taken - plan.context, head.swept - plan.side), head.taken - state.values.size, 0)
-    values = np.empty(head.taken - start)
-    unroll(state.values, start, values)
+    values = between(state.values, start, head.taken)
     last = state.past[head.past - 1].place if head.past else 0
     first = max(head.swept - plan.reach, last + 1, head.since, start + 1) - start
     residuals, learnt = cycle_log.take_cycle_out(plan, state, values, start)

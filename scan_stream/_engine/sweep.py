@@ -38,8 +38,8 @@ def sweep(
         _settle(plan, state, stretch, findings, settled, stop, events)
         head.swept = min(frontier, head.taken)
     for f in listed(findings):
-        early = f.standing == OPEN and f.score >= alerts.EARLY_MARGIN * plan.min_score
-        if early and not _follow_alert(state, f, stretch.before) and alerts.has_room(state):
+        ripe = f.standing == OPEN and f.score >= alerts.EARLY_MARGIN * plan.min_score
+        if ripe and not _follow_alert(state, f, stretch.before) and alerts.has_room(state):
             change = describe(plan, state, stretch, findings, f)
             change[0].detected_index = head.taken - 1  # as a place, past which its origin may not be moved
             alerts.hold(state, change)

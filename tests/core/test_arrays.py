@@ -5,7 +5,8 @@ import itertools
 import numpy as np
 import pytest
 
-from scan_core import arrays, distances, effect, robust
+from scan_core import arrays, contrasts, distances, effect, quantiles, robust
+from scan_core.ring import between
 from scan_core.sorting import sort, sorted_copy
 from tests.oracles import statistics as oracle
 from tests.support.signals import SAMPLES, sample
@@ -47,12 +48,43 @@ def test_sums_agree_with_numpy(kind):
         assert arrays.mean_gap(a, b) == pytest.approx(np.abs(a - b).mean())
         assert arrays.extremes(a) == (a.min(), a.max())
         assert arrays.count_below(np.sort(a), b[0]) == (a < b[0]).sum()
-        assert n < 2 or arrays.slope(a) == pytest.approx(np.polyfit(np.arange(n), a, 1)[0], abs=1e-9)
+        assert n < 2 or arrays.line(a) == pytest.approx(
+            (a.mean(), np.polyfit(np.arange(n), a, 1)[0]), abs=1e-9
+        )
         assert arrays.first_peak(np.abs(a)) == oracle.first_peak(np.abs(a))
         arrays.subtract_mean(a, out)
         np.testing.assert_allclose(out, a - a.mean(), atol=1e-10)
         arrays.copy(a, out)
         assert np.array_equal(out, a)
+        arrays.accumulate(out)
+        np.testing.assert_allclose(out, a.cumsum(), atol=1e-9)
+        assert arrays.first_above(a, b[0]) == np.argmax(np.r_[a > b[0], True])
+
+
+@every_kind
+def test_quantiles_are_order_statistics(kind):
+    for n in (1, 2, 9, 128, 129, 255, 600):
+        # The second is spread so oddly that the search gives up.
+        for x in (sample(kind, n), 2.0 ** np.random.default_rng(n).permutation(n)):
+            for low, high in ((0, 1), (0.01, 0.99), (0.3, 0.75), (0.5, 0.5)):
+                expected = tuple(np.sort(x)[[int(low * (n - 1) + 0.5), int(high * (n - 1) + 0.5)]])
+                assert quantiles.two_quantiles(np.r_[x, np.zeros(8)], n, low, high) == expected
+
+
+@every_kind
+def test_the_usual_gap_pulls_in_the_two_largest(kind):
+    for n, lag in itertools.product([20, 27, 385, 3000], [1, 16]):
+        x = sample(kind, n)
+        gaps = np.abs(x[lag:] - x[:-lag])
+        if gaps.size > 384:
+            gaps = gaps[(np.arange(384) * (5**0.5 - 1) / 2 % 1 * gaps.size).astype(int)]
+        assert contrasts.usual_gap(x, lag) == pytest.approx(np.minimum(gaps, np.sort(gaps)[-3]).mean())
+
+
+def test_a_ring_gives_its_places_in_order():
+    ring = np.arange(20.0)
+    for start, count in itertools.product([0, 3, 19, 20, 1007], [0, 1, 13, 20]):
+        assert np.array_equal(between(ring, start, start + count), np.arange(start, start + count) % 20)
 
 
 def test_the_mean_of_a_constant_is_exact():

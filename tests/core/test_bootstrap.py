@@ -3,13 +3,15 @@
 import numpy as np
 import pytest
 
-from scan_core import bootstrap, bounds
+from scan_core import bootstrap, bounds, ceilings
+from scan_core.jit import kernel
+from scan_core.memory import store
 from scan_core.pairs import ACCEPTED, PairTest, allowed_exceedances, scan_pairs, threshold
 from tests.oracles import bootstrap as oracle
 from tests.oracles.statistics import ks, swal, w1
 from tests.support.signals import SAMPLES, sample, stream
 
-SIZES = [2, 3, 4, 5, 13, 14, 16, 33, 108, 300]
+SIZES = [2, 3, 4, 5, 13, 14, 16, 33, 108, 127, 128, 300]
 KEY = oracle.key(7, 16, 3)
 every_kind = pytest.mark.parametrize("kind", SAMPLES)
 
@@ -19,6 +21,16 @@ def decide(x, size, first, test, localise=True):
     statistics, splits = np.empty(count), np.empty(count, np.int64)
     scan_pairs(x, size, first, test, localise, statistics, splits)
     return statistics, splits
+
+
+def draw(key, counter, choices):
+    return bootstrap.draw(np.uint64(bootstrap.seed_of(np.uint64(key), np.uint64(counter))), choices)
+
+
+@kernel
+def mean_differences(sums, size, length, key, out):
+    for first in range(0, out.size, 8):
+        store(out, first, bounds.mean_differences(sums, size, length, key, first))
 
 
 def test_the_mixer_is_splitmix64():
@@ -31,11 +43,11 @@ def test_keys_and_draws_agree_with_python_integers(seed):
         key = oracle.key(seed, size, pair)
         assert bootstrap.pair_key(seed, size, pair) == key
         for counter, choices in [(0, 1), (1, 3), (399, 2036), (10**10, 2_000_000)]:
-            assert bootstrap.draw(np.uint64(key), counter, choices) == oracle.draw(key, counter, choices)
+            assert draw(key, counter, choices) == oracle.draw(key, counter, choices)
 
 
 def test_the_two_draws_are_uniform_and_independent():
-    cells = [5 * a + b for a, b in (bootstrap.draw(np.uint64(KEY), i, 5) for i in range(10_000))]
+    cells = [5 * a + b for a, b in (draw(KEY, i, 5) for i in range(10_000))]
     assert np.sum((np.bincount(cells) - 400) ** 2 / 400) < 60  # chi-squared, on 24 degrees of freedom
 
 
@@ -59,24 +71,33 @@ def test_replicates_and_their_bounds(kind):
     for size in SIZES:
         pool, taper = oracle.pool(sample(kind, 2 * size), False), bootstrap.make_taper(size)
         work, sums = np.empty(2 * size + 16), np.empty(4 * size)
-        cells, counts = np.empty(2 * size * taper.size, np.int8), np.empty(4 * size * bounds.CELLS, np.int8)
         bounds.tabulate_sums(pool, taper, sums)
-        width = bounds.tabulate_counts(pool, taper, cells, counts)
-        assert 0 <= cells.min() <= cells.max() < bounds.CELLS
-        assert width <= np.ptp(pool) * taper.max() / (bounds.CELLS - 1) + 1e-300
-        below, gridded = np.empty((2, 20))
-        entries = np.empty((20, 2 * -(-size // taper.size)), np.uint32)
-        for first in (0, 10):
-            bounds.draw_starts(size, taper.size, key, first, entries[first : first + 10].ravel())
-        bounds.mean_differences(sums, size, taper.size, entries.ravel(), below)
-        bounds.grid_distances(counts, size, taper.size, entries.ravel(), gridded)
-        for number, (a, b) in enumerate(oracle.windows(pool, KEY, 20)):
+        below, above = np.empty((2, 24))
+        mean_differences(sums, size, taper.size, key, below)
+        ceilings.fill_ceilings(pool, taper, key, 0.0, above)
+        cell = np.ptp(pool) * taper.max() / (ceilings.CELLS - 2) + 1e-300
+        for number, (a, b) in enumerate(oracle.windows(pool, KEY, 24)):
             assert bootstrap.replicate(pool, taper, key, number, False, work) == pytest.approx(w1(a, b))
             assert bootstrap.replicate(pool, taper, key, number, True, work) == ks(a, b)
             assert below[number] == pytest.approx(abs(a.mean() - b.mean()))
-            assert abs(width * gridded[number] - w1(a, b)) <= width
-            fine, error = bounds.fine_distance(pool, taper, key, number, np.empty(bounds.FINE_CELLS))
-            assert abs(fine - w1(a, b)) <= error <= width / 8
+            assert w1(a, b) <= min(above[number], bounds.farthest(pool, taper)) * (1 + 1e-12)
+            assert above[number] <= w1(a, b) + 4 * cell
+            fine, error = bounds.fine_distance(pool, taper, key, number, work)
+            assert abs(fine - w1(a, b)) <= error <= cell / 8
+
+
+@every_kind
+@pytest.mark.parametrize("size", [3, 16, 50, 127, 128, 700])
+def test_ceilings_hold_however_many_blocks_go_undrawn(kind, size):
+    pool, taper = oracle.pool(sample(kind, 2 * size), False), bootstrap.make_taper(size)
+    exact = np.array([w1(a, b) for a, b in oracle.windows(pool, KEY, 40)])
+    tight, loose = np.empty((2, 40))
+    ceilings.fill_ceilings(pool, taper, np.uint64(KEY), 0.0, tight)
+    for bar in np.geomspace(0.5, 50, 12) * tight.max():
+        ceilings.fill_ceilings(pool, taper, np.uint64(KEY), bar, loose)
+        assert np.all(exact <= loose * (1 + 1e-12))
+        assert np.all((loose <= bar * (1 + 1e-12)) | (loose == tight))
+    assert kind == "constant" or size == 3 or loose.sum() > tight.sum()  # some did go undrawn
 
 
 @pytest.mark.parametrize(
@@ -113,15 +134,15 @@ def test_decisions_are_those_of_the_full_bootstrap(use_ks, remove_step, alpha, n
 def test_no_close_call_is_decided_by_a_shortcut(remove_step, horizon):
     """Thousands of pairs, against the quantile that the test above holds to the oracle."""
     test = PairTest(0.1, 200, horizon, 0, False, remove_step)
-    for kind in ("steps", "spreads", "walk", "binary", "quantised"):
+    for kind in ("steps", "spreads", "walk", "binary", "quantised", "dense", "ramp", "on-off"):
         x = stream(kind, 6000)
-        for size in (8, 27, 128):
+        for size in (8, 27, 128, 300):
             statistics, splits = decide(x, size, 0, test, localise=False)
             bars = [threshold(x[m * size : (m + 2) * size], m, test) for m in range(splits.size)]
             assert np.array_equal(splits, np.where(statistics > bars, size, ACCEPTED))
 
 
-@pytest.mark.parametrize("size", [bounds.LARGEST_GRID_WINDOW, bounds.LARGEST_GRID_WINDOW + 1])
+@pytest.mark.parametrize("size", [ceilings.LARGEST_WINDOW, ceilings.LARGEST_WINDOW + 1])
 def test_windows_at_the_limit_of_the_grid(size):
     x, test = sample("normal", 4 * size), PairTest(0.05, 5, 10 * size, 0, False, True)
     x[3 * size :] *= 1.2

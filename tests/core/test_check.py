@@ -10,8 +10,8 @@ from tests.oracles.statistics import w1
 from tests.support.signals import SAMPLES, autoregression, sample, steps
 
 
-@pytest.mark.parametrize("n", [2, 9, 10, 35, 2000])
-@pytest.mark.parametrize("lags", [0, 1, 12])
+@pytest.mark.parametrize("n", [2, 9, 10, 35, 163, 2000])
+@pytest.mark.parametrize("lags", [0, 1, 12, 30])
 def test_the_whitener_solves_the_yule_walker_equations(n, lags):
     moving = np.convolve(sample("normal", n + 2), [1, 0.9, 0.5], "valid")
     for x in (sample("normal", n), autoregression(n, 0.9, 0), autoregression(n, -0.6, 0), moving):
@@ -37,22 +37,50 @@ def test_the_variance_of_a_mean_under_an_autoregression(rho):
 @pytest.mark.parametrize("split", [5, 100, 390])
 def test_the_contrast_score(split):
     x = autoregression(400, 0.6, 1) + (np.arange(400) >= split)
-    assert dependence.contrast_score(x, split, 12, False) == pytest.approx(
-        oracle.contrast_score(x, split, 12)
+    assert dependence.contrast_score(x, split) == pytest.approx(oracle.contrast_score(x, split, 12))
+
+
+@pytest.mark.parametrize(("n", "split"), [(9, 4), (16, 8), (400, 5), (400, 390)])
+@pytest.mark.parametrize("rho", [0.0, 0.7])
+def test_the_quick_score_pools_the_sides_and_takes_one_lag(n, split, rho):
+    x = autoregression(n, rho, 1) + (np.arange(n) >= split)
+    found = dependence.quick_score(x, split, x[:split].mean(), x[split:].mean())
+    assert found == pytest.approx(oracle.contrast_score(x, split, 1, pooled=True))
+
+
+@pytest.mark.parametrize("scale", [8, 16, 32])
+@pytest.mark.parametrize("kind", ["step", "heavy", "ties"])
+def test_the_search_for_steps_skips_nothing(kind, scale):
+    sums = np.r_[0, sample(kind, 700).cumsum()]
+    sizes = np.r_[
+        np.zeros(scale), np.abs(sums[2 * scale :] - 2 * sums[scale:-scale] + sums[: -2 * scale]) / scale
+    ]
+    height, last = 0.5001 * sizes.max(), 700 - scale
+    for start in range(scale, last, 13):
+        above = [at for at in range(start, last + 1, scale // 4) if sizes[at] > height]
+        assert min(history._next_above(sums, start, last, scale, height), last + 1) == [*above, last + 1][0]
+        assert history._climb(sums, start, last, scale) == oracle.climb(sizes, start, scale)
+
+
+def test_the_check_reads_a_ring_that_has_wrapped():
+    x = steps([0, 3], each=1500)
+    straight = assess(x, Candidate(1000, 1500, 2000, 256, 0, 1024, 8, 0, 3000), 4.0, np.zeros(32))
+    score, place = assess(
+        np.roll(x, 1400), Candidate(2400, 2900, 3400, 256, 0, 1024, 8, 1400, 4400), 4.0, np.zeros(32)
     )
+    assert (score, place - 1400) == straight
+    assert score > 4
 
 
 @pytest.mark.parametrize("rho", [0.0, 0.8])
 def test_with_no_change_the_contrast_score_is_about_standard_normal(rho):
-    scores = [
-        dependence.contrast_score(x, 200, 12, False) for x in autoregression(100_000, rho, 0).reshape(-1, 500)
-    ]
+    scores = [dependence.contrast_score(x, 200) for x in autoregression(100_000, rho, 0).reshape(-1, 500)]
     assert np.mean(np.square(scores)) == pytest.approx(1, abs=0.3)
 
 
 def test_the_contrast_score_without_noise():
-    assert dependence.contrast_score(np.full(40, 0.1), 20, 12, False) == 0
-    assert 10 < dependence.contrast_score(np.repeat([0.1, 0.2], 20), 20, 12, False) < np.inf
+    assert dependence.contrast_score(np.full(40, 0.1), 20) == 0
+    assert 10 < dependence.contrast_score(np.repeat([0.1, 0.2], 20), 20) < np.inf
 
 
 @pytest.mark.parametrize("weights", [[1.0], [1, -0.7], [1, -0.5, -0.2, 0.1]])
@@ -116,14 +144,14 @@ def test_any_candidate_gets_a_finite_score_and_a_place_in_the_series(kind, bar):
         for split in {1, n // 2, n - 1}:
             x = sample(kind, n)
             start, stop = max(split - 256, 0), min(split + 256, n)
-            score, place = assess(x, Candidate(start, split, stop, 16, 0, 256, 2), bar, np.zeros(32))
+            score, place = assess(x, Candidate(start, split, stop, 16, 0, 256, 2, 0, n), bar, np.zeros(32))
             assert 0 <= score < np.inf
             assert start <= place < n
 
 
 def test_the_memory_of_a_failed_candidate_turns_away_its_like_but_no_clear_step():
     x, memory = autoregression(5000, 0.7, 0), np.zeros(32)
-    candidate = Candidate(3500, 4000, 4500, 256, 0, 1024, 8)
+    candidate = Candidate(3500, 4000, 4500, 256, 0, 1024, 8, 0, 5000)
     faint, clear = (x + height * x.std() * (np.arange(5000) >= 4000) for height in (0.45, 3))
     assert 0 < assess(faint, candidate, 4.0, memory)[0] < 4
     assert memory[0] > 0
@@ -133,6 +161,6 @@ def test_the_memory_of_a_failed_candidate_turns_away_its_like_but_no_clear_step(
 
 def test_switches_that_were_missed_do_not_hide_the_next():
     x = np.tile(np.repeat([40.0, 8, 40, 0], [25, 30, 25, 64]), 20) + sample("normal", 2880)
-    score, place = assess(x, Candidate(1000, 2041, 2071, 24, 0, 1024, 8), 4.0, np.zeros(32))
+    score, place = assess(x, Candidate(1000, 2041, 2071, 24, 0, 1024, 8, 0, 2880), 4.0, np.zeros(32))
     assert score > 4
     assert abs(x[place] - x[place - 1]) > 20  # this switch, or a higher one that was missed just before it

@@ -5,7 +5,7 @@ import pytest
 
 from scan_core import channels, contrasts
 from scan_core.effect import MEAN
-from scan_core.views import findings, grid, period, rate, shapes, texture
+from scan_core.views import brief, findings, grid, onsets, period, profile, rate, shapes, texture
 from tests.oracles import views as oracle
 from tests.support.signals import autoregression, sample
 
@@ -42,6 +42,45 @@ def test_bins_are_the_means_of_their_points():
     np.testing.assert_allclose(binned.means + values[-1], expected)
 
 
+def test_evenly_spaced_points_keep_a_bin_each_around_a_hole():
+    positions, values = np.delete(np.arange(100.0), [40, 41]), sample("normal", 98)
+    expected = np.insert(values, 40, [np.nan, np.nan]) - values[-1]
+    np.testing.assert_array_equal(grid.binned(values, 60 * positions, 60.0, 10.0).means, expected)
+
+
+def test_short_gaps_are_bridged_and_long_ones_left():
+    x, short, long = sample("normal", 90), [7, 8, 15, 40], [0, 20, 21, 22, 89]
+    x[short + long] = np.nan
+    known = np.flatnonzero(~np.isnan(x))
+    expected = np.interp(np.arange(90), known, x[known])
+    expected[long] = np.nan
+    np.testing.assert_allclose(grid.bridged(x, 2), expected)
+
+
+@pytest.mark.parametrize("share", [0.002, 0.3])
+def test_the_level_is_held_through_doubt(share):
+    x, doubtful = sample("normal", 3000), np.random.default_rng(0).random(3000) < share
+    expected = oracle.held(x, doubtful)
+    profile._hold_through_doubt(x, np.where(doubtful, findings.IN_DOUBT, 1.0))
+    np.testing.assert_allclose(x, expected, atol=1e-12)
+
+
+@pytest.mark.parametrize("kind", ["normal", "heavy", "ties", "binary"])
+def test_edges_and_rare_events_are_those_found_point_by_point(kind):
+    x = sample(kind, 250)
+    edges = [
+        at
+        for at in range(10, 240)
+        if 8 * abs(x[at] - x[at - 2]) > 4.00001 * np.abs(np.diff(x[at - 10 : at - 1])).sum()
+    ]
+    for start in range(10, 240):
+        assert min(brief._next_edge(x, start), 240) == min(at for at in [*edges, 240] if at >= start)
+    assert brief._edges(x, 0.4) == oracle.lasting_moves(x, 0.4)
+    low, high = np.sort(x)[[25, 224]]
+    out = np.abs(x - (low + high) / 2) > 2.500001 * (high - low)
+    assert np.array_equal(rate._events(x), np.flatnonzero(out[1:] & ~out[:-1]) + 1)
+
+
 @pytest.mark.parametrize("true", [7.0, 24.0, 37.4, 201.7])
 def test_a_period_is_found_to_a_fraction_of_a_point(true):
     turns = np.arange(4000) / true
@@ -53,8 +92,10 @@ def test_a_period_is_found_to_a_fraction_of_a_point(true):
 
 @pytest.mark.parametrize("n", [30, 101, 3000])
 def test_the_gaps_at_four_lags(n):
-    x, out = sample("normal", n), np.empty(4)
-    period._gaps(x, 9, out)
+    levels, out = period._as_levels(np.sign(sample("normal", n))), np.empty(4)  # as far apart as can be
+    period._gaps(levels, 9, out)
+    x = levels.astype(float)
+    assert np.ptp(x) > 4000
     latest = np.arange(max(12, n - 1024), n)
     np.testing.assert_allclose(out, [np.abs(x[latest] - x[latest - lag]).mean() for lag in range(9, 13)])
 
@@ -66,20 +107,37 @@ def test_noise_and_slopes_have_no_period(seed):
 
 
 @every_seed
-@pytest.mark.parametrize(("shape", "curve"), [(shapes.JUMP, np.ones_like), (shapes.BEND, lambda t: t + 0.5)])
+@pytest.mark.parametrize(("shape", "curve"), [(onsets.JUMP, np.ones_like), (onsets.BEND, lambda t: t + 0.5)])
 def test_jumps_and_bends_are_those_of_least_squares(seed, shape, curve):
     t = np.arange(100)
-    y = 0.3 * t + np.where(t >= 60, curve(t - 60), 0) * (9 if shape == shapes.JUMP else 0.6)
+    y = 0.3 * t + np.where(t >= 60, curve(t - 60), 0) * (9 if shape == onsets.JUMP else 0.6)
     y += sample("normal", 100, seed)
-    fit = shapes.best_fit(y, 10)
+    fit = shapes.best_fit(y, 10, 0, 100)
     assert (fit.shape, fit.ratio > 25) == (shape, True)
     assert (fit.onset, fit.size, fit.slope) == pytest.approx(oracle.best_onset(y, curve, 10))
+    assert shapes.best_fit(y, 10, fit.onset, fit.onset) == fit
+    assert (
+        shapes.best_fit(y, 10, fit.onset + 1, 100).onset
+        == shapes.best_fit(y, 10, 0, fit.onset - 1).onset
+        == 0
+    )
+
+
+@every_seed
+@pytest.mark.parametrize("shape", ["response", "sweep", "ramp"])
+@pytest.mark.parametrize("n", [15, 60, 128, 300])
+def test_a_move_is_the_best_of_those_tried_one_by_one(seed, shape, n):
+    t, least = np.arange(n), max(5, n // 10)
+    y = 5 * oracle.move(shape, n / (2 + seed), t - n // 4) + sample("normal", n, seed)
+    y -= np.polyval(np.polyfit(t, y, 1), t)
+    found = onsets.best_onset(y, *onsets.tail_sums(y), getattr(onsets, shape.upper()), least)
+    assert found == pytest.approx(oracle.best_move(y, shape, least))
 
 
 def test_a_walk_or_a_curve_gains_little_from_any_shape():
     walks = [np.cumsum(sample("normal", 128, seed)) for seed in range(200)]
-    assert np.quantile([shapes.best_fit(walk, 12).ratio for walk in walks], 0.95) < 25
-    assert shapes.best_fit((np.arange(128) - 40.0) ** 2 / 100 + sample("normal", 128), 12).ratio == 0
+    assert np.quantile([shapes.best_fit(walk, 12, 0, 128).ratio for walk in walks], 0.95) < 25
+    assert shapes.best_fit((np.arange(128) - 40.0) ** 2 / 100 + sample("normal", 128), 12, 0, 128).ratio == 0
 
 
 @every_seed
@@ -119,6 +177,12 @@ def test_with_no_shift_the_score_of_many_channels_is_about_normal(shared):
         rows = shared * rng.standard_normal((128, 1)) + (1 - shared) * rng.standard_normal((128, 16))
         scores.append(channels.shift_score(rows, 64, 16, False, 0.0)[0])
     assert (np.mean(scores), np.std(scores)) == pytest.approx((0, 1), abs=0.3)
+
+
+@every_seed
+def test_the_best_split_of_many_channels(seed):
+    rows = np.random.default_rng(seed).standard_normal((70, 24)) * np.arange(24) + 100
+    assert channels.best_split(rows, 12) == pytest.approx(oracle.best_split(rows, 12))
 
 
 def test_a_shift_in_many_channels_is_placed_and_scored():

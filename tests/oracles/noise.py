@@ -30,14 +30,14 @@ def allan_deviation(rho, scale):
     return np.sqrt(contrast @ toeplitz(rho ** np.arange(2 * scale)) @ contrast)
 
 
-def contrast_score(x, split, most_lags):
-    """For noise that is positively dependent, or not at all."""
+def contrast_score(x, split, most_lags, pooled=False):
     sides = x[:split], x[split:]
     noise = np.concatenate([side - side.mean() for side in sides])
     weights, innovations = yule_walker(noise, most_lags)
     tau = innovations / weights.sum() ** 2 / noise.var()
-    error = sum(side.var() * variance_of_mean((tau - 1) / (tau + 1), len(side)) for side in sides)
-    freedom = len(x) / tau
+    rho = (tau - 1) / (tau + 1)
+    of_means = [variance_of_mean(rho, len(side)) if tau > 1 else max(tau, 0.3) / len(side) for side in sides]
+    error, freedom = np.dot([(noise if pooled else side).var() for side in sides], of_means), len(x) / max(tau, 1)
     return np.sqrt(freedom * np.log(1 + (sides[1].mean() - sides[0].mean()) ** 2 / error / freedom))
 
 
@@ -56,3 +56,9 @@ def witness(before, after):
     grid = np.unique(x)
     gap = np.array([(before <= at).sum() * len(after) - (after <= at).sum() * len(before) for at in grid])
     return np.r_[0, np.cumsum(np.sign(gap[:-1]) * np.diff(grid))][np.searchsorted(grid, x)]
+
+
+def climb(sizes, start, reach):
+    """The first place from `start` on that none of the next `reach` clearly exceeds."""
+    higher = np.flatnonzero(sizes[start + 1 : start + 1 + reach] > sizes[start] * 1.0001)
+    return climb(sizes, start + 1 + higher[0], reach) if higher.size else start

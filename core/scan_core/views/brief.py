@@ -7,11 +7,15 @@ from __future__ import annotations
 
 import math
 
-from scan_core.arrays import TIE, mean, variance, width
+import numpy as np
+
+from scan_core.arrays import TIE, mean, variance
 from scan_core.contrasts import usual_gap
 from scan_core.effect import MEAN
 from scan_core.jit import Floats, kernel, leaf
+from scan_core.memory import load, load_or
 from scan_core.quantiles import median
+from scan_core.simd import LANES, first_less, greater, lesser, magnitude, splat
 from scan_core.views.findings import BRIEF, MOVE, Findings, Stretch, draft, merge
 
 SHORTEST = 5  # points; fewer are a spike
@@ -33,10 +37,10 @@ _BLUR = 8
 @kernel
 def find(stretch: Stretch, findings: Findings) -> None:
     x = stretch.values
-    at = max(stretch.first, 2 * SHORTEST)
+    at = _next_edge(x, max(stretch.first, 2 * SHORTEST))
     habit = 0.0  # outages up to this height have proved to be common
     while at < x.size - 2 * SHORTEST:
-        stop, height, score = _outage(x, at, habit, stretch.bar) if _is_edge(x, at) else (at, 0.0, 0.0)
+        stop, height, score = _outage(x, at, habit, stretch.bar)
         if score > 0 and score >= stretch.bar:
             score = min(score, _OUTAGE_WEIGHT * height / usual_gap(x, 1))
             if score < stretch.bar or _edges(x, height * (0.5 + TIE)) > _HABIT:
@@ -44,35 +48,40 @@ def find(stretch: Stretch, findings: Findings) -> None:
             else:
                 _add(findings, at, stop, score)
                 at = stop + 1
-        at += 1
+        at = _next_edge(x, at + 1)
     if stretch.ended and stretch.before + x.size <= _OPENING:
         _opening_step(stretch, findings)
 
 
-@kernel
+@leaf
 def shows_outage(x: Floats, bar: float) -> bool:
     """Whether these points hold what may be one. They are too few to say if it is the series' habit."""
-    for at in range(2 * SHORTEST, x.size - 2 * SHORTEST):
-        if _is_edge(x, at) and _outage(x, at, 0.0, bar)[2] > bar:
-            return True
-    return False
+    at = _next_edge(x, 2 * SHORTEST)
+    while at < x.size - 2 * SHORTEST and _outage(x, at, 0.0, bar)[2] <= bar:
+        at = _next_edge(x, at + 1)
+    return at < x.size - 2 * SHORTEST
 
 
 @leaf
-def _is_edge(x: Floats, at: int) -> bool:
-    """Whether the move into `at`, over one point or two, dwarfs those just before it."""
-    move, moves = abs(x[at] - x[at - 2]), 0.0
-    for i in range(at - 2 * SHORTEST + 1, at - 1):
-        moves += abs(x[i] - x[i - 1])
-    return bool(move * (2 * SHORTEST - 2) > _SUDDEN * moves * (1 + TIE))
+def _next_edge(x: Floats, start: int) -> int:
+    """The first place whose move, over one point or two, dwarfs those just before it; or one too late."""
+    for at in range(start, x.size - 2 * SHORTEST, LANES):
+        moves = splat(0.0)
+        for i in range(at - 2 * SHORTEST + 1, at - 1):
+            moves += magnitude(load(x, i) - load(x, i - 1))
+        move = magnitude(load(x, at) - load(x, at - 2)) * (2 * SHORTEST - 2)
+        lane = first_less(_SUDDEN * moves * (1 + TIE), move)
+        if lane < LANES:
+            return int(at + lane)
+    return x.size
 
 
-@kernel
+@leaf
 def _outage(x: Floats, start: int, habit: float, bar: float) -> tuple[int, float, float]:
     """The end, height and score of the outage that begins at `start`. The score is 0 if there is none."""
     base = mean(x[start - 2 * SHORTEST : start - 1])
     height, stop = x[start + 1] - base, start
-    while stop < min(start + LONGEST + 1, x.size) and (x[stop] - base) / height > 0.5 + TIE:
+    while stop < min(start + LONGEST + 1, x.size) and (x[stop] - base) * (1 / height) > 0.5 + TIE:
         stop += 1
     if abs(height) <= habit or not SHORTEST <= stop - start <= LONGEST or stop + 2 * SHORTEST > x.size:
         return start, 0.0, 0.0
@@ -82,14 +91,18 @@ def _outage(x: Floats, start: int, habit: float, bar: float) -> tuple[int, float
         x[start + 1 : stop - 1],
         x[stop + 1 : stop + _FLANK],
     )
-    if _OUTAGE_WEIGHT * width(x[start - 1 - before.size : stop]) < bar * _noise(before):
+    calm, whole = max(_noise(before), _noise(inside)), x[start:stop]
+    highest = (
+        abs(mean(whole) - mean(before)) + _noise(whole) + calm
+    )  # a median is within a deviation of the mean
+    if _OUTAGE_WEIGHT * highest < bar * calm:
         return start, 0.0, 0.0
-    height = abs(median(x[start:stop]) - median(before))
+    height = abs(median(whole) - median(before))
     sudden = abs(x[start + 1] - x[start - 2]) > _ABRUPT * height
     if abs(x[stop + 1] - x[stop - 2]) <= _ABRUPT * height:  # a slow recovery will do after a clean outage
         sudden &= _noise(inside) < _CLEAN * height
         after = after[SHORTEST:]
-    noise = max(_noise(before), _noise(after), _noise(inside), _FLOOR * height)
+    noise = max(calm, _noise(after), _FLOOR * height)
     returns = abs(median(after) - median(before)) < _RETURN * height
     return stop, height, _OUTAGE_WEIGHT * height / noise if sudden and returns else 0.0
 
@@ -113,10 +126,14 @@ def _edges(x: Floats, height: float) -> int:
     """How many moves are this large and stay for two points, as a lone spike's do not."""
     count, at = 0, 3
     while at < x.size - 1:
-        rise = min(x[at], x[at + 1]) - max(x[at - 2], x[at - 3])
-        fall = min(x[at - 2], x[at - 3]) - max(x[at], x[at + 1])
-        count += max(rise, fall) > height
-        at += 3 if max(rise, fall) > height else 1
+        now, later = load_or(x, at, np.nan), load_or(x, at + 1, np.nan)
+        earlier, earliest = load_or(x, at - 2, np.nan), load_or(x, at - 3, np.nan)
+        rise, fall = (
+            lesser(now, later) - greater(earlier, earliest),
+            lesser(earlier, earliest) - greater(now, later),
+        )
+        lane = first_less(height, greater(rise, fall))
+        count, at = count + (lane < LANES), at + (lane + 3 if lane < LANES else LANES)
     return count
 
 

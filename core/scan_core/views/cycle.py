@@ -3,15 +3,26 @@
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from scan_core import effect
-from scan_core.arrays import TIE, count_below, mean, variance, width
+from scan_core.arrays import TIE, accumulate, count_below, mean, variance, width
 from scan_core.contrasts import beats_line, usual_gap
 from scan_core.jit import Floats, Ints, Records, kernel, leaf
-from scan_core.quantiles import median, new_sample, quantile, sorted_quantile
+from scan_core.memory import gather, load, load_or, on_stack, store
+from scan_core.quantiles import median, quantile, two_quantiles
+from scan_core.simd import (
+    LANE_NUMBERS,
+    LANES,
+    convert,
+    greater,
+    lesser,
+    pack_less,
+    running,
+    where_less,
+)
 from scan_core.views.findings import (
     CYCLE,
     DROPPED,
@@ -39,6 +50,7 @@ _BUSY_DAY, _SLOW_DAY = 288.0, 24.0  # points a day, between which the weight ris
 _BY_DAY = 0.135  # as this power of their ratio
 _SCREEN = 0.8  # of the bar; the scan's coarse steps may miss the peak by this much
 _HISTORY = 8  # a scale needs this many times its length in foretold points to learn what is usual
+_SAMPLE = 256  # contrasts that show it
 _BODY, _BODY_NORMAL = 0.75, 1.1503  # a quantile of the contrasts, and that of |N(0, 1)|
 _TAIL, _TAIL_NORMAL = 0.95, 1.96  # the same further out, since real days differ in heavy-tailed ways
 _TAIL_HISTORY = 48  # lengths; with fewer, one change would fill the tail by itself
@@ -51,6 +63,7 @@ _ASIDE = 32  # points, at the most, by which a step of the level view is moved
 _LASTING = 0.6  # the medians must move by this share of what the means do
 _LEAST_GAIN, _MOST_GAIN = 0.7, 3.0  # a cycle may shrink or grow this much and still be the same one
 _TURNS, _FEWEST = 16, 6  # earlier turns that show what is usual at an hour, and the contrasts that it takes
+_AT_THE_HOUR = 3 * _TURNS
 _SLIP = 0.25  # of a turn; a cycle that keeps its own time may slip, which leaves shorter departures
 _PUNCTUAL_SLIP = 0.08  # and one that has no clock may seem punctual by luck, and then slip this far
 _SLIP_WEIGHT = 0.75  # a slip is no news unless it is large
@@ -64,7 +77,8 @@ class _Trusted(NamedTuple):
     values: Floats  # their residuals
     weights: Floats
     residuals: Floats
-    expected: Floats
+    unit: float  # of those
+    noise: float  # the usual move from one to the next
 
 
 @kernel
@@ -72,7 +86,7 @@ def find(stretch: Stretch, findings: Findings) -> None:
     if stretch.cycle.period == 0:
         return
     trusted = _trusted(stretch)
-    n, usual = trusted.places.size, 0.0
+    n, usual, squares = trusted.places.size, 0.0, on_stack(LANES, np.float64)
     for f in listed(findings):
         if f.found_by == LEVEL and f.standing < PAST and f.departure == f.departure and stretch.cycle.daily:
             _place_again(stretch, findings, trusted, f)
@@ -81,10 +95,12 @@ def find(stretch: Stretch, findings: Findings) -> None:
         usual = max(_usual(trusted, scale), _STEADIER * usual, _QUIETEST)
         enough = usual / _weight(stretch)
         first = max(trusted.before[stretch.first], scale, _SHORTEST) if scale >= least else n
-        for at in range(first, n - _SHORTEST + 1, max(scale // 4, 1)):
-            z = _z(trusted, trusted.residuals, at - scale, at, min(at + scale, n))
-            if abs(z) >= _SCREEN * stretch.bar * enough:
-                _examine(stretch, findings, trusted, at, scale, enough)
+        step, last = max(scale // 4, 1), n - _SHORTEST
+        for start in range(first, last + 1, LANES * step):
+            store(squares, 0, _z_squared(trusted, lesser(load(LANE_NUMBERS, 0) * step + start, last), scale))
+            for lane in range(min(LANES, (last - start) // step + 1)):
+                if squares[lane] >= (_SCREEN * stretch.bar * enough) ** 2:
+                    _examine(stretch, findings, trusted, start + lane * step, scale, enough)
 
 
 @leaf
@@ -134,47 +150,76 @@ def _weight(stretch: Stretch) -> float:
 @kernel
 def _trusted(stretch: Stretch) -> _Trusted:
     x, n = stretch.residuals, stretch.values.size
-    places, before, values = np.empty(n, np.int64), np.empty(n + 1, np.int64), np.empty(n)
-    weights, residuals, expected = np.zeros(n + 1), np.zeros(n + 1), np.zeros(n + 1)
-    origin, count = median(x), 0
+    room, origin, count = n + 2 * LANES, median(x), 0
+    places, before, values = np.empty(room, np.int64), np.empty(room, np.int64), np.empty(room)
+    weights, residuals = np.empty(room), np.empty(room)
     unit = max(usual_gap(x, 1), _FLOOR * width(stretch.cycle.expected), 1e-300)
-    for i, weight in enumerate(stretch.cycle.weights):
-        before[i] = count
-        if weight > 0:
-            places[count], values[count] = i, x[i]
-            weights[count + 1] = weights[count] + weight
-            residuals[count + 1] = residuals[count] + weight * min(max((x[i] - origin) / unit, -1e6), 1e6)
-            expected[count + 1] = expected[count] + weight * stretch.cycle.expected[i] / unit
-            count += 1
-    before[n] = count
-    return _Trusted(places[:count], before, values[:count], weights, residuals, expected)
+    weights[0] = residuals[0] = before[0] = 0
+    for i in range(0, n, LANES):
+        weight, value = load_or(stretch.cycle.weights, i, 0.0), load_or(x, i, 0.0)
+        kept, more = pack_less(0.0, weight, load(LANE_NUMBERS, 0) + i)
+        store(before, i + 1, convert(running(where_less(0.0, weight, 1.0, 0.0), count)[0], np.int64))
+        store(places, count, convert(kept, np.int64))
+        store(values, count, pack_less(0.0, weight, value)[0])
+        residual = weight * lesser(greater((value - origin) * (1 / unit), -1e6), 1e6)
+        store(weights, count + 1, pack_less(0.0, weight, weight)[0])
+        store(residuals, count + 1, pack_less(0.0, weight, residual)[0])
+        count += more
+    for sums in (weights, residuals):
+        accumulate(sums[: count + 1])
+    noise = usual_gap(values[:count], 1)
+    return _Trusted(places[:count], before[: n + 1], values[:count], weights, residuals, unit, noise)
 
 
 @leaf
-def _z(trusted: _Trusted, of: Floats, start: int, split: int, stop: int) -> float:
-    """The difference of two weighted means, over what it would be in white noise."""
+def _z(trusted: _Trusted, start: int, split: int, stop: int) -> float:
+    """The difference of the residuals' weighted means, over what it would be in white noise."""
+    sums = trusted.residuals
+    return _z_of(trusted, start, split, stop, sums[split] - sums[start], sums[stop] - sums[split])
+
+
+@leaf
+def _z_of(trusted: _Trusted, start: int, split: int, stop: int, left: float, right: float) -> float:
+    """The same, of anything whose two sides have these weighted sums."""
     before, after = (
         trusted.weights[split] - trusted.weights[start],
         trusted.weights[stop] - trusted.weights[split],
     )
     if min(before, after) < 1e-6:
         return 0.0
-    rise = (of[stop] - of[split]) / after - (of[split] - of[start]) / before
-    return float(rise * math.sqrt(before * after / (before + after)))
+    return float((right * before - left * after) / math.sqrt(before * after * (before + after)))
 
 
-@kernel
+@leaf
+def _expected_z(cycle: Cycle, trusted: _Trusted, start: int, split: int, stop: int) -> float:
+    left = right = 0.0
+    for i in range(start, stop):
+        value = cycle.weights[trusted.places[i]] * cycle.expected[trusted.places[i]]
+        left, right = (left + value, right) if i < split else (left, right + value)
+    return _z_of(trusted, start, split, stop, left, right) / trusted.unit
+
+
+@leaf
+def _z_squared(trusted: _Trusted, at: Any, scale: int) -> Any:
+    """Of the residuals, at a vector of places, with up to `scale` points a side."""
+    split = convert(at, np.int64)
+    start, stop = split - scale, lesser(split + scale, trusted.places.size)
+    weight, residual = gather(trusted.weights, split), gather(trusted.residuals, split)
+    before, after = weight - gather(trusted.weights, start), gather(trusted.weights, stop) - weight
+    rise = (gather(trusted.residuals, stop) - residual) * before
+    rise = rise - (residual - gather(trusted.residuals, start)) * after
+    return where_less(lesser(before, after), 1e-6, 0.0, rise * rise / (before * after * (before + after)))
+
+
+@leaf
 def _usual(trusted: _Trusted, scale: int) -> float:
-    room = trusted.places.size - 2 * scale
-    count = min(4 * room // scale, 256)
-    sample = new_sample(count)
-    for i in range(count):
-        at = scale + i * room // count
-        sample[i] = abs(_z(trusted, trusted.residuals, at - scale, at, at + scale))
-    usual = quantile(sample, count, _BODY) / _BODY_NORMAL
-    if room >= _TAIL_HISTORY * scale:
-        return max(usual, sorted_quantile(sample, count, _TAIL) / _TAIL_NORMAL)
-    return usual
+    room, sample = trusted.places.size - 2 * scale, on_stack(_SAMPLE, np.float64)
+    count = min(4 * room // scale, _SAMPLE)
+    for i in range(0, count, LANES):
+        at = lesser(load(LANE_NUMBERS, 0) + i, count) * room / count + scale
+        store(sample, i, _z_squared(trusted, at, scale))
+    body, tail = two_quantiles(sample, count, _BODY, _TAIL if room >= _TAIL_HISTORY * scale else _BODY)
+    return max(math.sqrt(body) / _BODY_NORMAL, math.sqrt(tail) / _TAIL_NORMAL)
 
 
 @kernel
@@ -193,12 +238,13 @@ def _examine(
     beside_switch = trusted.places[stop - 1] - trusted.places[start] >= stop - start
     if beside_switch and not _keeps_time(stretch.cycle, min(split - start, stop - split)):
         return  # it is for the duty view to judge
-    growth = _gain(stretch, trusted.places[split]) - 1
-    regrown = z - growth * _z(trusted, trusted.expected, start, split, stop)
     usual = max(
-        usual * _loudness(trusted.values, split),
-        _usual_at(stretch, trusted, split, scale) / _weight(stretch),
+        usual * _loudness(trusted, split), _usual_at(stretch, trusted, split, scale) / _weight(stretch)
     )
+    if abs(z) < stretch.bar * usual:
+        return
+    growth = _gain(stretch, trusted.places[split]) - 1
+    regrown = z - growth * _expected_z(stretch.cycle, trusted, start, split, stop)
     score = min(abs(z), abs(regrown)) / usual
     if score < stretch.bar or z * regrown <= 0:
         return
@@ -219,18 +265,18 @@ def _examine(
 def _best_split(trusted: _Trusted, start: int, stop: int) -> tuple[int, float]:
     split, z = 0, 0.0
     for k in range(start + 1, stop):
-        found = _z(trusted, trusted.residuals, start, k, stop)
+        found = _z(trusted, start, k, stop)
         if abs(found) > abs(z) * (1 + 100 * TIE):
             split, z = k, found
     return split, z
 
 
 @leaf
-def _loudness(x: Floats, split: int) -> float:
+def _loudness(trusted: _Trusted, split: int) -> float:
     """1, or more where the noise on either side of `split` is above that of the whole."""
-    before, after = x[max(split - _NEARBY, 0) : split], x[split : split + _NEARBY]
-    whole, loudest = usual_gap(x, 1), max(usual_gap(before, 1), usual_gap(after, 1))
-    return max(loudest / whole / _LOUD, 1.0) if whole > 0 else 1.0
+    before, after = trusted.values[max(split - _NEARBY, 0) : split], trusted.values[split : split + _NEARBY]
+    loudest = max(usual_gap(before, 1), usual_gap(after, 1))
+    return max(loudest / trusted.noise / _LOUD, 1.0) if trusted.noise > 0 else 1.0
 
 
 @leaf
@@ -282,20 +328,20 @@ def _gain(stretch: Stretch, place: int) -> float:
     x, expected = stretch.values[start:place], stretch.cycle.expected[start:place]
     level, usual, shared = mean(x), mean(expected), 0.0
     for i in range(x.size):
-        shared += (x[i] - level) * (expected[i] - usual) / x.size
+        shared += (x[i] - level) * (expected[i] - usual)
     own = variance(expected, usual)
     shown = start > 0 and own > 0.1 * variance(stretch.cycle.expected, 0.0)
-    return min(max(shared / own, _LEAST_GAIN), _MOST_GAIN) if shown else 1.0
+    return min(max(shared / x.size / own, _LEAST_GAIN), _MOST_GAIN) if shown else 1.0
 
 
-@kernel
+@leaf
 def _usual_at(stretch: Stretch, trusted: _Trusted, split: int, scale: int) -> float:
     """The usual contrast at the same hour of earlier turns. A solar panel is steady only at night."""
-    sample, count = new_sample(3 * _TURNS), 0
+    sample, count = on_stack(_AT_THE_HOUR, np.float64), 0
     for turns in range(1, _TURNS + 1):
         then = trusted.before[_earlier(stretch, trusted.places[split], turns)]
         for at in (then - scale, then, then + scale):
             if scale <= at <= split - 2 * scale:
-                sample[count] = abs(_z(trusted, trusted.residuals, at - scale, at, at + scale))
+                sample[count] = abs(_z(trusted, at - scale, at, at + scale))
                 count += 1
     return quantile(sample, count, _BODY) / _BODY_NORMAL if count >= _FEWEST else 0.0

@@ -111,6 +111,12 @@ def is_slow_move(change: Records) -> bool:
 
 
 @leaf
+def is_early(alert: Records) -> bool:
+    """Whether the sentry raised it. It has no votes, and may lie well after the faint change that it saw."""
+    return bool(alert.found_by == LEVEL and alert.rank == TEXTURE)
+
+
+@leaf
 def keep(findings: Findings) -> None:
     """Take the draft as it is. The last slot always stays free for the next one."""
     findings.used[0] = min(findings.used[0] + 1, findings.items.size - 1)
@@ -153,7 +159,7 @@ def regime(findings: Findings, place: int, start: int, stop: int, sure: float) -
     The level view's steps count only if they score `sure` or more, and early alerts do not.
     """
     for f in listed(findings):
-        doubtful = f.found_by == LEVEL and (f.rank == TEXTURE or (f.kind == MEAN and f.score < sure))
+        doubtful = is_early(f) or (f.found_by == LEVEL and f.kind == MEAN and f.score < sure)
         if f.standing != DROPPED and not f.routine and not doubtful:
             if f.place <= place:
                 start = max(start, min(f.until, place) if is_slow_move(f) else f.place)

@@ -134,9 +134,6 @@ def _piece_error(free: Floats, source: Floats, bins: float, start: int, stop: in
             off = free[at] - foretold[at - start]
             if off == off:
                 error, size, known = error + off, size + free[at], known + 1
-        unexplained, whole, count = (
-            unexplained + abs(error) ** _POWER,
-            whole + abs(size) ** _POWER,
-            count + (known > 0),
-        )
+        unexplained += abs(error) * math.sqrt(abs(error))
+        whole, count = whole + abs(size) * math.sqrt(abs(size)), count + (known > 0)
     return (unexplained / whole) ** (2 / _POWER), (whole / count) ** (2 / _POWER) / part**2

@@ -2,15 +2,21 @@
 
 from __future__ import annotations
 
-import numpy as np
+import math
 
-from scan_core.arrays import TIE
+import numpy as np
+from numpy.typing import NDArray
+
+from scan_core.arrays import TIE, extremes
 from scan_core.jit import Floats, kernel, leaf
-from scan_core.simd import LANES, lane_sum, load, magnitude, splat
+from scan_core.memory import load, load_or
+from scan_core.simd import BYTE_LANES, LANES, convert, lane_sum, magnitude, splat
 
 SHORTEST = 4
 _AT_ONCE = 4  # lags; their sums run side by side, since each addition waits for the last
 _COMPARED = 1024  # the latest points; more would cost time and add little
+# The search compares whole numbers, 64 at a time. With this many, the gaps of a lane add up within 16 bits.
+_LEVELS = 2**16 * BYTE_LANES // _COMPARED - 1.5
 _DIP = 0.85  # of the mean gap at shorter lags; a shallower dip is no cycle
 _NEARLY = 0.12  # the first dip that comes this close to the deepest is the period, and not a multiple of it
 _MOST_TURNS = 8  # a period is measured over up to this many turns, to a fraction of a point
@@ -24,8 +30,9 @@ def find_period(x: Floats, longest: int) -> float:
     if longest <= SHORTEST:
         return 0.0
     dips, total, deepest = np.empty(longest + 2 + _AT_ONCE), 0.0, 1.0
+    levels = _as_levels(x[-min(x.size, _COMPARED + dips.size) :])
     for lag in range(1, longest + 2, _AT_ONCE):
-        _gaps(x, lag, dips[lag:])
+        _gaps(levels, lag, dips[lag:])
     for lag in range(1, longest + 2):
         total += dips[lag]
         dips[lag] = dips[lag] * lag / total if total > 0 else 1.0
@@ -47,21 +54,30 @@ def own_period(x: Floats) -> float:
     return period if period else np.nan
 
 
+@kernel
+def _as_levels(x: Floats) -> NDArray[np.int16]:
+    (low, high), levels = extremes(x), np.empty(x.size, np.int16)
+    scale = _LEVELS / (high - low) if high - low > 1e-290 else 0.0
+    for i in range(x.size):
+        levels[i] = np.int32(
+            (x[i] - low) * scale + 1 / math.e
+        )  # odd edges, on which no quantised value will sit
+    return levels
+
+
 @leaf
-def _gaps(x: Floats, lag: int, out: Floats) -> None:
+def _gaps(x: NDArray[np.int16], lag: int, out: Floats) -> None:
     """The mean of |x[t] - x[t - lag]| over the latest points, and the same for the next three lags."""
     count = min(x.size - lag - _AT_ONCE + 1, _COMPARED)
-    first, whole = x.size - count, x.size - count % LANES
-    a = b = c = d = splat(0.0)
-    for i in range(first, whole, LANES):
+    first, whole = x.size - count, x.size - count % BYTE_LANES
+    a = b = c = d = splat(np.int16(0))
+    for i in range(first, whole, BYTE_LANES):
         now, then = load(x, i), i - lag
         a, b = a + magnitude(now - load(x, then)), b + magnitude(now - load(x, then - 1))
         c, d = c + magnitude(now - load(x, then - 2)), d + magnitude(now - load(x, then - 3))
-    for j, total in enumerate((lane_sum(a), lane_sum(b), lane_sum(c), lane_sum(d))):
-        out[j] = total
-        for i in range(whole, x.size):
-            out[j] += abs(x[i] - x[i - lag - j])
-        out[j] /= count
+    for j, lanes in enumerate((a, b, c, d)):
+        rest = load_or(x, whole, 0) - load_or(x[: x.size - lag - j], whole - lag - j, 0)
+        out[j] = lane_sum(convert(convert(lanes + magnitude(rest), np.uint16), np.int32)) * (1 / count)
 
 
 @leaf
@@ -84,11 +100,7 @@ def _refined(x: Floats, rough: int) -> float:
 @leaf
 def _squared_gap(x: Floats, lag: int) -> float:
     count, lanes = min(x.size - lag, _COMPARED), splat(0.0)
-    whole = x.size - count % LANES
-    for i in range(x.size - count, whole, LANES):
-        gap = load(x, i) - load(x, i - lag)
+    for i in range(x.size - count, x.size, LANES):
+        gap = load_or(x, i, 0.0) - load_or(x[: x.size - lag], i - lag, 0.0)
         lanes += gap * gap
-    total = lane_sum(lanes)
-    for i in range(whole, x.size):
-        total += (x[i] - x[i - lag]) ** 2
-    return float(total / count)
+    return float(lane_sum(lanes) / count)

@@ -9,7 +9,9 @@ import numpy as np
 from scan_core.arrays import TIE, count_below
 from scan_core.effect import MEAN
 from scan_core.jit import Floats, Ints, inline, kernel, leaf
+from scan_core.memory import load_or
 from scan_core.quantiles import quantiles
+from scan_core.simd import LANES, first_less, greater
 from scan_core.views.findings import RATE, TEXTURE, Findings, Stretch, draft, merge, regime
 
 _BULK = 0.1  # the bulk of the values lies between this quantile and its mirror
@@ -32,13 +34,15 @@ def _events(x: Floats) -> Ints:
     """Where each excursion from the bulk begins."""
     low, high = quantiles(x, 256, _BULK, 1 - _BULK)
     margin = _FAR * (high - low) * (1 + TIE)
-    events, count, was_out = np.empty(x.size // 2 + 1, np.int64), 0, True
-    for i in range(x.size):
-        out = x[i] > high + margin or x[i] < low - margin
-        if out and not was_out:
-            events[count] = i
-            count += 1
-        was_out = out
+    events, count, low, high = np.empty(x.size // 2 + 1, np.int64), 0, low - margin, high + margin
+    for first in range(1, x.size, LANES):
+        values = load_or(x, first, low)
+        for i in range(
+            first + first_less(0.0, greater(values - high, low - values)), min(first + LANES, x.size)
+        ):
+            if low <= x[i - 1] <= high and not low <= x[i] <= high:
+                events[count] = i
+                count += 1
     return events[:count]
 
 

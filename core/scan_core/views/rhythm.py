@@ -56,8 +56,9 @@ def find(stretch: Stretch, findings: Findings) -> None:
     base += -(stretch.before + base) % BLOCK
     if x.size - base < 2 * _LEAST * BLOCK:
         return
-    tame = bridged(stretch.values[base:], 0)  # a lone spike would pass for a pattern
-    turn = 0.0 if slow and stretch.cycle.daily else find_period(tame, _LONGEST_PATTERN)
+    turn = 0.0
+    if not (slow and stretch.cycle.daily):  # bridged, since a lone spike would pass for a pattern
+        turn = find_period(bridged(stretch.values[base:], 0), _LONGEST_PATTERN)
     patterned = 0 < turn <= SLOW_CYCLE
     screen = _PATTERN_SCREEN if patterned else _SCREEN
     close_up = _Look(x, channels(x[base:]), base, float(BLOCK), _SCALE, _LEAST, screen, turn * patterned)

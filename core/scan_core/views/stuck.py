@@ -8,6 +8,8 @@ from scan_core import effect
 from scan_core.arrays import mean, variance, width
 from scan_core.contrasts import usual_gap
 from scan_core.jit import Floats, kernel, leaf
+from scan_core.memory import load
+from scan_core.simd import LANES, first_less, magnitude
 from scan_core.views.findings import DROPPED, EXACT, STUCK, UNKNOWN, Findings, Stretch, draft, listed, merge
 
 SHORTEST = 16  # points; fewer are a hiccup of the logger
@@ -44,10 +46,11 @@ def find(stretch: Stretch, findings: Findings) -> None:
 @leaf
 def _may_hold(x: Floats) -> bool:
     """A quick look that most series fail."""
-    step, alike = SHORTEST // 2, 0
+    step = LANES  # half the shortest hold
     for i in range(step, x.size, step):
-        alike += x[i] == x[i - step]
-    return alike > 0
+        if first_less(0.0, magnitude(load(x, i - step) - x[i])) == LANES:
+            return True
+    return False
 
 
 @leaf

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -10,9 +11,10 @@ from scan_core.arrays import mean, mean_gap, variance, width
 from scan_core.contrasts import running_sums, usual_gap
 from scan_core.effect import RHYTHM, VARIANCE
 from scan_core.jit import Floats, kernel, leaf
+from scan_core.memory import load, load_or, store
 from scan_core.quantiles import median
 from scan_core.robust import bulk, clip
-from scan_core.simd import LANES, load, magnitude, rough_root, splat, store, where_less
+from scan_core.simd import LANES, convert, fused, greater, lesser, magnitude, root, splat, where_less
 
 BLOCK = 16  # points to a row of channels
 # Short filters that sum to zero: a slope, a curve, a jerk, and lopsided ones that tell rises from falls.
@@ -32,6 +34,7 @@ _FILTERS = np.array(
 _TAPS = _FILTERS.T.flatten()
 GROUP = LANES  # neighbouring channels of one sort: the signs, or the sizes, at one dilation
 _DILATIONS = 4  # the taps lie 1, 2, 4 and 8 points apart
+_CHANNELS = 2 * GROUP * _DILATIONS
 _REACH = 2 << _DILATIONS - 1
 _DEAD = 1e-4  # of the mean move; a smaller output is a zero with rounding in it
 _WILD = 1e9  # mean moves; the roots are taken in 32 bits
@@ -43,36 +46,37 @@ _LOUDER = 0.5  # a change of noise shows at least this much as strongly at that 
 def channels(x: Floats) -> Floats:
     """For each block and filter, the mean sign of the output and the mean root of its size."""
     blocks = x.size // BLOCK
-    rows = np.zeros((blocks, 2 * GROUP * _DILATIONS))
     unit = usual_gap(x, 1) or mean_gap(x[1:], x[:-1])
-    if not unit > 1e-290:
-        return rows
-    origin = median(x)
-    padded = np.empty(x.size + 2 * _REACH)
-    for i in range(padded.size):
-        at = abs(i - _REACH)
-        padded[i] = min(max((x[min(at, 2 * x.size - 2 - at)] - origin) / unit, -_WILD), _WILD)
-    for octave in range(_DILATIONS):
-        step = 1 << octave
-        for block in range(blocks):
-            _apply(padded[block * BLOCK + _REACH - 3 * step // 2 :], step, rows[block, 2 * GROUP * octave :])
-    return rows
+    if not (unit > 1e-290 and blocks):
+        return np.zeros((blocks, _CHANNELS))
+    origin, padded, rows = median(x), np.empty(x.size + 2 * _REACH), np.empty(blocks * _CHANNELS)
+    for i in range(0, x.size, LANES):
+        store(
+            padded, _REACH + i, lesser(greater((load_or(x, i, origin) - origin) * (1 / unit), -_WILD), _WILD)
+        )
+    for i in range(1, _REACH + 1):  # mirrored at the ends
+        padded[_REACH + x.size - 1 + i] = padded[_REACH + x.size - 1 - min(i, x.size - 1)]
+        padded[_REACH - i] = padded[_REACH + min(i, x.size - 1)]
+    for block in range(blocks):
+        for octave in range(_DILATIONS):
+            step = 1 << octave
+            signs, sizes = _apply(padded, block * BLOCK + _REACH - 3 * step // 2, step)
+            store(rows, block * _CHANNELS + 2 * GROUP * octave, signs)
+            store(rows, block * _CHANNELS + 2 * GROUP * octave + GROUP, sizes)
+    return rows.reshape(blocks, _CHANNELS)
 
 
 @leaf
-def _apply(x: Floats, step: int, out: Floats) -> None:
-    """All the filters at once, one to a lane, over one block."""
+def _apply(x: Floats, first: int, step: int) -> tuple[Any, Any]:
+    """All the filters over one block, one to a lane. The roots take a third of the time in 32 bits."""
     a, b, c, d = load(_TAPS, 0), load(_TAPS, GROUP), load(_TAPS, 2 * GROUP), load(_TAPS, 3 * GROUP)
-    second, third, fourth = x[step:], x[2 * step :], x[3 * step :]
-    zero, dead, share = splat(0.0), splat(_DEAD), splat(1 / BLOCK)
-    signs = sizes = zero
-    for i in range(BLOCK):
-        output = a * splat(x[i]) + b * splat(second[i]) + c * splat(third[i]) + d * splat(fourth[i])
-        live = where_less(dead, magnitude(output), share, zero)
-        signs += where_less(zero, output, live, zero - live)
-        sizes += live * rough_root(magnitude(output))
-    store(out, 0, signs)
-    store(out, GROUP, sizes)
+    signs = sizes = convert(splat(0.0), np.float32)
+    for i in range(first, first + BLOCK):
+        output = fused(a, x[i], fused(b, x[i + step], fused(c, x[i + 2 * step], d * x[i + 3 * step])))
+        output = convert(output, np.float32)
+        signs = where_less(_DEAD, output, signs + 1, where_less(output, -_DEAD, signs - 1, signs))
+        sizes = where_less(_DEAD, magnitude(output), sizes + root(magnitude(output)), sizes)
+    return convert(signs, np.float64) * (1 / BLOCK), convert(sizes, np.float64) * (1 / BLOCK)
 
 
 @kernel

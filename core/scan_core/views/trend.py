@@ -27,7 +27,8 @@ from scan_core.views.findings import (
     merge,
 )
 from scan_core.views.learning import SLOW_CYCLE
-from scan_core.views.shapes import BEND, JUMP, Fit, best_fit, unexplained
+from scan_core.views.onsets import BEND, JUMP
+from scan_core.views.shapes import Fit, best_fit, unexplained
 
 _LARGEST, _SMALLEST = 1024, 32  # points a side; each scale is half the last
 _TURNS = 2.0  # a side spans at least this many turns of a cycle that may slip
@@ -106,10 +107,13 @@ def _examine(
         return
     for i in range(means.size):
         means[i] = level(sums, start + i * block, start + (i + 1) * block)
-    fit = best_fit(means, max(_LEAST, means.size // 10))
-    place = start + fit.onset * block
     # A window answers for the onsets that leave it room to see a move settle.
-    if fit.onset and place >= stretch.first and -scale // 2 <= place - centre <= scale // 8:
+    first, last = max(stretch.first, centre - scale // 2) - start, centre + scale // 8 - start
+    first, last, least = (first + block - 1) // block, last // block, max(_LEAST, means.size // 10)
+    if max(first, least) > min(last, means.size - least):
+        return
+    fit = best_fit(means, least, first, last)
+    if fit.onset:
         score = _score(stretch, fit, start, stop, unusual, usual)
         if score > 0 and score >= stretch.bar and not _regrown(stretch, means, start, block, fit.noise):
             _add(stretch, findings, sums, fit, start, stop, block, score)
