@@ -17,40 +17,12 @@ from scan_core.lowering import Lower
 
 _RARELY = 100_000  # allocations between collections: compiling makes millions of objects that stay
 _OPERATORS = {min, max, abs, int, float, bool, range, slice, *filter(callable, vars(operator).values())}
-# In place of numba's own. Arrays start on a cache line, so that no vector straddles two. Counts of references
-# are not atomic: each call from Python wraps its arrays afresh, so no two threads share one.
-_RUNTIME = """
+# Arrays start on a cache line, so that no whole vector straddles two.
+_ALLOCATE = """
 declare ptr @NRT_MemInfo_alloc_aligned(i64, i32)
-declare void @NRT_MemInfo_call_dtor(ptr)
-define linkonce_odr ptr @allocate(i64 %size, i32 %alignment) {
+define linkonce_odr ptr @allocate(i64 %size, i32 %alignment) alwaysinline {
   %block = call ptr @NRT_MemInfo_alloc_aligned(i64 %size, i32 64)
   ret ptr %block
-}
-define linkonce_odr void @NRT_incref(ptr %count) noinline {
-  %none = icmp eq ptr %count, null
-  br i1 %none, label %done, label %add
-add:
-  %old = load i64, ptr %count
-  %new = add i64 %old, 1
-  store i64 %new, ptr %count
-  br label %done
-done:
-  ret void
-}
-define linkonce_odr void @NRT_decref(ptr %count) noinline {
-  %none = icmp eq ptr %count, null
-  br i1 %none, label %done, label %subtract
-subtract:
-  %old = load i64, ptr %count
-  %new = sub i64 %old, 1
-  store i64 %new, ptr %count
-  %last = icmp eq i64 %new, 0
-  br i1 %last, label %free, label %done
-free:
-  call void @NRT_MemInfo_call_dtor(ptr %count)
-  br label %done
-done:
-  ret void
 }
 """
 
@@ -149,13 +121,10 @@ class _Whole(_Library):
         for function in module.functions:
             if function.name == "NRT_MemInfo_alloc_aligned":
                 function.name = "allocate"
-        module.link_in(binding.parse_assembly(_RUNTIME))
-        for function in module.functions:
-            if function.name in ("NRT_incref", "NRT_decref", "allocate"):
-                function.linkage = "internal"
+        module.link_in(binding.parse_assembly(_ALLOCATE))
         options = binding.create_pipeline_tuning_options(speed_level=3)
         options.loop_vectorization, options.slp_vectorization = True, False
-        options.loop_interleaving = False
+        options.loop_interleaving = False  # the loops that would gain are vectorised by hand
         builder = binding.create_pass_builder(self._codegen._tm, options)
         builder.getModulePassManager().run(module, builder)
 

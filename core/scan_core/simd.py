@@ -146,10 +146,11 @@ def pack_less(_: Any, a: Any, b: Any, values: Any) -> Any:
     """The lanes of `values` in which `a` is less than `b`, moved to the front; and how many they are."""
 
     def emit(builder: Any, a: Any, b: Any, values: Any) -> Any:
-        kept, kind = _less(builder, a, b), values.type
-        packed = call(builder, "experimental.vector.compress", kind, [values, kept, kind(None)], kind)
+        kept, kind = _less(builder, a, b), ir.VectorType(cgutils.intp_t, LANES)
+        bits = builder.bitcast(values, kind)  # without AVX-512, LLVM fails on floats
+        packed = call(builder, "experimental.vector.compress", kind, [bits, kept, kind(None)], kind)
         count = builder.zext(builder.ctpop(builder.bitcast(kept, ir.IntType(kind.count))), cgutils.intp_t)
-        return cgutils.make_anonymous_struct(builder, [packed, count])
+        return cgutils.make_anonymous_struct(builder, [builder.bitcast(packed, values.type), count])
 
     return _lanewise(emit, a, b, values, returns=types.Tuple([values, types.intp]))
 

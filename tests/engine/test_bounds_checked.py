@@ -1,4 +1,7 @@
-"""Kernels do not check their indexes, so their tests run once more on a build that does."""
+"""Kernels do not check their indexes, so their tests run once more on a build that does.
+
+That build is for the plainest processor of this kind, which has none of the wide vectors.
+"""
 
 import os
 import subprocess
@@ -10,9 +13,9 @@ import pytest
 @pytest.fixture
 def run_checked(request):
     root = request.config.rootpath
-    cache = root / ".pytest_cache" / "d" / "checked-kernels"  # kept, since compiling takes minutes
+    cache = root / ".pytest_cache" / "d" / "checked-kernels"  # kept, since compiling is slow
     environment = os.environ | {"NUMBA_BOUNDSCHECK": "1", "NUMBA_CACHE_DIR": str(cache)}
-    environment["SCAN_STREAM_TEST_CASES"] = "44"
+    environment |= {"NUMBA_CPU_NAME": "generic", "SCAN_STREAM_TEST_CASES": "44"}
 
     def run(*arguments):
         command = [sys.executable, *arguments]
@@ -21,8 +24,9 @@ def run_checked(request):
     return run
 
 
-def test_that_build_catches_a_vector_read_past_the_end(run_checked):
-    done = run_checked("-c", "import numpy, scan_core.arrays as a; a.dot(numpy.ones(16), numpy.ones(15))")
+@pytest.mark.parametrize("call", ["arrays.dot(ones(16), ones(15))", "contrasts.level(ones(9), -1, 3)"])
+def test_that_build_catches_a_read_past_either_end(run_checked, call):
+    done = run_checked("-c", f"from numpy import ones; from scan_core import arrays, contrasts; {call}")
     assert "IndexError" in done.stderr
 
 

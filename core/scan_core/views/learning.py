@@ -134,6 +134,6 @@ def _piece_error(free: Floats, source: Floats, bins: float, start: int, stop: in
             off = free[at] - foretold[at - start]
             if off == off:
                 error, size, known = error + off, size + free[at], known + 1
-        unexplained += abs(error) * math.sqrt(abs(error))
+        unexplained += abs(error) * math.sqrt(abs(error))  # to the _POWER, in a fraction of the time
         whole, count = whole + abs(size) * math.sqrt(abs(size)), count + (known > 0)
     return (unexplained / whole) ** (2 / _POWER), (whole / count) ** (2 / _POWER) / part**2

@@ -1,0 +1,108 @@
+"""Kernels are compiled by short cuts of our own, and must still mean what they say in Python."""
+
+import itertools
+import weakref
+from typing import NamedTuple
+
+import numpy as np
+import pytest
+
+from scan_core import simd
+from scan_core.jit import kernel, leaf, shared
+from scan_core.memory import gather, load, load_or, on_stack, recast, store, store_part
+
+
+class Pair(NamedTuple):
+    values: np.ndarray
+    skip: int
+
+
+@kernel
+def sliced(x, start, stop):
+    return x[start:stop], x[start:], x[:stop], x[-1], x[-3]
+
+
+@kernel
+def counted(start, stop, step):
+    numbers, count = np.empty(40, np.int64), 0
+    for number in range(start, stop, step):
+        numbers[count], count = number, count + 1
+    return numbers[:count]
+
+
+@leaf
+def compared(a, b):
+    return min(a, b), max(a, b, 1), a < b, a >= b, a == b, a - b * 3, int(b)
+
+
+@kernel
+def rest(pair):
+    return pair.values[pair.skip :]
+
+
+@shared
+def doubled(pair):
+    values = np.empty(pair.values.size - pair.skip)
+    for i, value in enumerate(rest(pair)):
+        values[i] = 2 * value
+    return Pair(values, 1)
+
+
+@kernel
+def handed_on(pair):
+    """Parts of an argument, a local array and a result, each of which outlives the name of its whole."""
+    twice = doubled(pair)
+    tail = twice.values[1:]
+    again = rest(doubled(Pair(tail, 0)))
+    return pair.values[1:][1:], tail[1:], again
+
+
+def test_slices_and_constant_indexes():
+    x = np.arange(5.0)
+    for start, stop in itertools.product(range(-7, 8), repeat=2):
+        np.testing.assert_equal(sliced(x, start, stop), sliced.py_func(x, start, stop))
+
+
+def test_ranges():
+    for bounds in itertools.product([-9, 0, 4], [-9, -1, 0, 4, 5, 16], [-8, -1, 1, 3, 8]):
+        assert counted(*bounds).tolist() == list(range(*bounds))
+
+
+def test_numbers():
+    for a, b in [*itertools.product([-2.5, 0.0, 7.0, np.nan], [-2.5, 7.0]), (3, -4), (3, 3.5)]:
+        np.testing.assert_equal(compared(a, b), compared.py_func(a, b))
+
+
+def test_arrays_live_as_long_as_their_parts_and_no_longer():
+    x = np.arange(5000.0)
+    parts, alive = handed_on(Pair(x, 2)), weakref.ref(x)
+    np.testing.assert_equal(handed_on(Pair(0 * x, 2))[1], np.zeros(4996))  # would reuse memory that was freed
+    np.testing.assert_equal(parts, (x[2:], 2 * x[4:], 4 * x[4:]))
+    del x
+    assert alive() is not None
+    del parts
+    assert alive() is None
+
+
+def test_an_error_comes_up_through_a_shared_kernel():
+    with pytest.raises(ValueError, match="negative dimensions"):
+        handed_on(Pair(np.zeros(3), 9))
+
+
+@kernel
+def vectors(x, out):
+    lanes, spare = load_or(x, 8, -1.0), on_stack(8, np.float64)
+    store(spare, 0, simd.running(lanes, 10.0)[0])
+    packed, count = simd.pack_less(lanes, 3.0, lanes)
+    store(out, 0, simd.fused(load(spare, 0), 2, 1 / simd.root(simd.magnitude(lanes))))
+    store(out, 8, gather(x, simd.convert(load(simd.LANE_NUMBERS, 0) * 1.5, np.int64)))
+    store_part(out[: 16 + count], 16, packed)
+    return simd.first_less(lanes, 0.0), simd.lane_greatest(lanes), recast(x, np.int32).size
+
+
+def test_vectors():
+    x, out = np.array([*range(8), 4, 1, 9, 2, 16.0]), np.zeros(24)
+    lanes = np.r_[x[8:], -1, -1, -1]
+    assert vectors(x, out) == (5, 16, 26)
+    np.testing.assert_allclose(out[:8], 2 * (10 + lanes.cumsum()) + np.abs(lanes) ** -0.5)
+    assert out[8:].tolist() == [*x[[0, 1, 3, 4, 6, 7, 9, 10]], 1, 2, -1, -1, -1, 0, 0, 0]
