@@ -8,10 +8,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from scan_connectors.columns import Columns
+from scan_connectors.columns.roles import Columns
+from scan_connectors.columns.tables import TableReader
 from scan_connectors.contract import Batch
 from scan_connectors.options import Options
-from scan_connectors.tables import TableReader
 from scan_stream._engine.events import event_schema
 from scan_stream._engine.runner import Output, Runner
 from scan_stream._settings import Settings

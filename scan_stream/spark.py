@@ -106,7 +106,7 @@ def _key_part(column: Column, kind: str) -> Column:
     """Make Spark group rows just as their names do, or one series could be split, or two interleaved."""
     from pyspark.sql import functions as sql
 
-    from scan_connectors.keys import NULL_KEY
+    from scan_connectors.columns.keys import NULL_KEY
 
     if kind in _TEXT:
         return sql.coalesce(sql.collate(column, "UTF8_BINARY"), sql.lit(NULL_KEY))
@@ -117,7 +117,7 @@ def _key_part(column: Column, kind: str) -> Column:
 
 def _find(df: DataFrame, argument: str, wanted: Any) -> dict[str, tuple[Column, str]]:
     """Each wanted column and the name of its type, under the name that the data gives it."""
-    from scan_connectors.column_names import find_column
+    from scan_connectors.columns.names import find_column
 
     fields = {".".join(path): (path, kind) for path, kind in _leaves(df.schema, ())}
     accepted, remedy = _ACCEPTED[argument]

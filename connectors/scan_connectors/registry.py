@@ -22,7 +22,7 @@ SOURCES = {
     "postgresql": "postgres.source:PostgresSource",
     "postgres": "postgres.source:PostgresSource",
     "influxdb": "influxdb.source:InfluxSource",
-    "prometheus": "prometheus:PrometheusSource",
+    "prometheus": "prometheus.source:PrometheusSource",
 }
 SINKS = {
     "": "outputs.sink:open_file_sink",

@@ -5,7 +5,7 @@ from __future__ import annotations
 import logging
 
 from scan_connectors.contract import Batch
-from scan_connectors.throttle import Throttle
+from scan_connectors.support.throttle import Throttle
 from scan_stream._engine.runner import Output
 from scan_stream._run.pipeline import Pipeline, Rules
 from scan_stream._run.stats import Stats

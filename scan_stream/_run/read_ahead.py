@@ -7,8 +7,8 @@ from concurrent.futures import wait
 from copy import deepcopy
 from dataclasses import replace
 
-from scan_connectors.background import in_background
 from scan_connectors.contract import Batch
+from scan_connectors.support.background import in_background
 
 
 def read_ahead(batches: Iterator[Batch]) -> Generator[Batch, None, None]:

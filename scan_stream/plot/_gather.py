@@ -15,7 +15,7 @@ import pyarrow.compute as pc
 
 from scan_connectors.contract import Batch, Source
 from scan_connectors.errors import DataError, UsageError
-from scan_connectors.natural_order import natural_order
+from scan_connectors.support.natural_order import natural_order
 from scan_core.jit import Floats
 from scan_stream._run.rows import names_in_use
 

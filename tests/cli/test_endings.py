@@ -100,7 +100,7 @@ def test_full_disk_behind_standard_output(log):
 
 # The real command, but with small batches and a save after each, so a short replay has many checkpoints.
 SAVING_OFTEN = """
-from scan_connectors.files import rows
+from scan_connectors.formats import rows
 rows.BATCH_POINTS = 8192
 from scan_stream._cli import main
 from scan_stream._run import loop, stores

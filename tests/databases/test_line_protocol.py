@@ -7,9 +7,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from scan_connectors.errors import DataError, UsageError
-from scan_connectors.line_protocol import syntax
-from scan_connectors.line_protocol.formatter import format_events
-from scan_connectors.line_protocol.parser import LineParser
+from scan_connectors.formats.line_protocol import syntax
+from scan_connectors.formats.line_protocol.formatter import format_events
+from scan_connectors.formats.line_protocol.parser import LineParser
 from scan_connectors.options import Options
 from tests.support.databases.reading import events, read
 from tests.support.databases.stores import InfluxStore

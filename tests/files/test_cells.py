@@ -9,10 +9,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from scan_connectors.columns.numbers import AmbiguousError, NumberReader
+from scan_connectors.columns.times import TimeReader
 from scan_connectors.errors import DataError, UsageError
-from scan_connectors.numbers import AmbiguousError, NumberReader
 from scan_connectors.options import Options
-from scan_connectors.times import TimeReader
 
 MOMENT = datetime(2024, 1, 31, 13, 5, 9)
 EPOCH = int(MOMENT.replace(tzinfo=UTC).timestamp())

@@ -1,9 +1,9 @@
 import pyarrow as pa
 import pytest
 
-from scan_connectors.columns import Columns, choose_columns
+from scan_connectors.columns.keys import name_series
+from scan_connectors.columns.roles import Columns, choose_columns
 from scan_connectors.errors import UsageError
-from scan_connectors.keys import name_series
 from scan_connectors.options import Options
 
 STAMPS = pa.array(range(4), pa.timestamp("s"))

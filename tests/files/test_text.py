@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from scan_connectors.errors import DataError, UsageError
-from scan_connectors.files.text import MAX_LINE, Text
+from scan_connectors.formats.text import MAX_LINE, Text
 from tests.support.files import read
 
 HEADER = "time,sensor,value\n"

@@ -11,8 +11,8 @@ import pytest
 
 from scan_connectors.contract import APPEND
 from scan_connectors.errors import DataError, UnavailableError
-from scan_connectors.event_versions import ADDED_IN_2, FIELDS_OF_1, FORMAT_VERSION
 from scan_connectors.options import Options
+from scan_connectors.outputs.event_versions import ADDED_IN_2, FIELDS_OF_1, FORMAT_VERSION
 from scan_connectors.outputs.sink import open_file_sink
 from scan_connectors.outputs.text_formats import TEXT_FORMATS
 from tests.support.events import DETAILS, events, read_indices, read_rows

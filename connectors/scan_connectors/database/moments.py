@@ -6,10 +6,10 @@ import time
 
 import pyarrow as pa
 
+from scan_connectors.columns.times import TimeReader
 from scan_connectors.durations import seconds_in
 from scan_connectors.errors import DataError, UsageError
 from scan_connectors.options import Options
-from scan_connectors.times import TimeReader
 
 
 def nanoseconds_at(text: str, flag: str, options: Options) -> int:

@@ -10,14 +10,14 @@ from typing import TypeVar
 import numpy as np
 import pyarrow as pa
 
-from scan_connectors.column_names import find_column
-from scan_connectors.columns import Columns, choose_columns
+from scan_connectors.columns.names import find_column
+from scan_connectors.columns.numbers import AmbiguousError
+from scan_connectors.columns.roles import Columns, choose_columns
+from scan_connectors.columns.tables import TableReader
 from scan_connectors.contract import Batch
 from scan_connectors.errors import DataError
-from scan_connectors.files.rows import Part, Rows
-from scan_connectors.numbers import AmbiguousError
+from scan_connectors.formats.rows import Part, Rows
 from scan_connectors.options import Options
-from scan_connectors.tables import TableReader
 
 log = logging.getLogger(__name__)
 

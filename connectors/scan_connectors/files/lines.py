@@ -7,13 +7,13 @@ from dataclasses import replace
 
 import pyarrow as pa
 
+from scan_connectors.columns.tables import BadRecords
 from scan_connectors.contract import Batch
 from scan_connectors.errors import DataError
 from scan_connectors.files.listing import File
 from scan_connectors.files.text_part import blocks
-from scan_connectors.line_protocol.parser import LineParser
+from scan_connectors.formats.line_protocol.parser import LineParser
 from scan_connectors.options import Options
-from scan_connectors.tables import BadRecords
 
 
 class LineReader:

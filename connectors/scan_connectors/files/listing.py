@@ -11,7 +11,7 @@ from pathlib import Path
 from urllib.parse import unquote
 
 from scan_connectors.errors import DataError, UsageError
-from scan_connectors.natural_order import natural_order
+from scan_connectors.support.natural_order import natural_order
 
 log = logging.getLogger(__name__)
 

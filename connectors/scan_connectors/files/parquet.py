@@ -9,13 +9,13 @@ from contextlib import contextmanager
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from scan_connectors.column_names import TIME_NAME, find_column, words
-from scan_connectors.columns import check_width
+from scan_connectors.columns.names import TIME_NAME, find_column, words
+from scan_connectors.columns.numbers import is_text, plain
+from scan_connectors.columns.roles import check_width
 from scan_connectors.errors import DataError
 from scan_connectors.files.listing import File
 from scan_connectors.files.raw import reading
-from scan_connectors.files.rows import BATCH_POINTS, SAMPLE_ROWS, Rows, named_by_flags
-from scan_connectors.numbers import is_text, plain
+from scan_connectors.formats.rows import BATCH_POINTS, SAMPLE_ROWS, Rows, named_by_flags
 from scan_connectors.options import Options
 
 _SAMPLE_CELLS = 2_000_000

@@ -12,7 +12,9 @@ from dataclasses import replace
 from itertools import chain
 from pathlib import Path
 
-from scan_connectors.columns import choose_columns
+from scan_connectors.columns.numbers import AmbiguousError
+from scan_connectors.columns.roles import choose_columns
+from scan_connectors.columns.tables import TableReader
 from scan_connectors.contract import Batch, Position, Source
 from scan_connectors.files.arrivals import Arrivals
 from scan_connectors.files.dataset import read_rows
@@ -21,12 +23,10 @@ from scan_connectors.files.order import OrderCheck
 from scan_connectors.files.raw import Raw, chunks, reading
 from scan_connectors.files.relay import Relay
 from scan_connectors.files.replay import FileSource, refuse_foreign_flags
-from scan_connectors.files.rows import Parser
-from scan_connectors.files.text import Text
 from scan_connectors.files.text_part import HEAD, make_parser, take_sample
-from scan_connectors.numbers import AmbiguousError
+from scan_connectors.formats.rows import Parser
+from scan_connectors.formats.text import Text
 from scan_connectors.options import Options
-from scan_connectors.tables import TableReader
 
 log = logging.getLogger(__name__)
 

@@ -7,9 +7,9 @@ import threading
 from collections import deque
 from collections.abc import Iterable, Iterator
 
-from scan_connectors import standard_output
 from scan_connectors.errors import UnavailableError
 from scan_connectors.files.arrivals import WAIT
+from scan_connectors.outputs import standard_output
 
 log = logging.getLogger(__name__)
 

@@ -15,9 +15,9 @@ from scan_connectors.files.listing import PARQUET_START, File, format_by_name
 from scan_connectors.files.order import OrderCheck
 from scan_connectors.files.position import resumed
 from scan_connectors.files.raw import open_raw
-from scan_connectors.files.rows import Part
 from scan_connectors.files.spill import sort_by_time
 from scan_connectors.files.text_part import HEAD, TextPart, blocks
+from scan_connectors.formats.rows import Part
 from scan_connectors.options import Options
 
 log = logging.getLogger(__name__)

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from scan_connectors.contract import Batch
 from scan_connectors.errors import UnavailableError
 from scan_connectors.files.order import NO_TIME, Numbering, ticks
-from scan_connectors.files.rows import BATCH_POINTS
+from scan_connectors.formats.rows import BATCH_POINTS
 
 RUN_POINTS = 2**20  # held in memory while sorting, and again while merging
 

@@ -10,8 +10,8 @@ import pyarrow as pa
 from scan_connectors.errors import DataError
 from scan_connectors.files.listing import File
 from scan_connectors.files.raw import CHUNK, chunks, open_raw
-from scan_connectors.files.rows import SAMPLE_ROWS, Parser, Rows
-from scan_connectors.files.text import Text
+from scan_connectors.formats.rows import SAMPLE_ROWS, Parser, Rows
+from scan_connectors.formats.text import Text
 from scan_connectors.options import Options
 
 HEAD = 2**20  # bytes from which layout and columns are inferred
@@ -31,10 +31,10 @@ def blocks(
 
 def make_parser(format: str, head: bytes, options: Options, where: str) -> Parser:
     if format == "jsonl":
-        from scan_connectors.files.json_rows import JsonParser
+        from scan_connectors.formats.json_rows import JsonParser
 
         return JsonParser(head, where)
-    from scan_connectors.files.csv_rows import CsvParser
+    from scan_connectors.formats.csv_rows import CsvParser
 
     return CsvParser(head, options, where)
 

@@ -11,10 +11,10 @@ from scan_connectors.contract import Position, Sink
 from scan_connectors.database.http import RefusedError
 from scan_connectors.database.retry import retrying
 from scan_connectors.errors import ConnectorError, DataError, UsageError
-from scan_connectors.event_versions import FORMAT_VERSION
+from scan_connectors.formats.line_protocol.formatter import MEASUREMENT, format_events
 from scan_connectors.influxdb.client import Influx, quote
-from scan_connectors.line_protocol.formatter import MEASUREMENT, format_events
 from scan_connectors.options import Options
+from scan_connectors.outputs.event_versions import FORMAT_VERSION
 
 log = logging.getLogger(__name__)
 

@@ -15,8 +15,8 @@ from scan_connectors.database.moments import nanoseconds_at
 from scan_connectors.database.pieces import Piece, merge
 from scan_connectors.database.polling import PollingSource
 from scan_connectors.errors import DataError, UsageError
+from scan_connectors.formats.line_protocol.naming import MEASUREMENT_KEY, name_series
 from scan_connectors.influxdb.client import EXAMPLE, Influx, quote
-from scan_connectors.line_protocol.naming import MEASUREMENT_KEY, name_series
 from scan_connectors.options import Options
 
 _EARLIEST = -(2**63) + 2  # the least timestamp that InfluxDB stores

@@ -8,11 +8,11 @@ from typing import Any
 
 from kafka import KafkaConsumer, KafkaProducer, errors
 
-from scan_connectors.background import in_background
 from scan_connectors.kafka.cluster import Cluster
 from scan_connectors.kafka.partition import Partition
 from scan_connectors.kafka.sending import send_all
 from scan_connectors.kafka.workarounds import discard
+from scan_connectors.support.background import in_background
 
 Failures = dict[int, Exception]  # by partition; whether these were committed is unknown
 

@@ -17,11 +17,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from scan_connectors.column_names import ID_NAME, KEY_NAME, ROW_NUMBER_NAME, TIME_NAME, words
+from scan_connectors.columns.names import ID_NAME, KEY_NAME, ROW_NUMBER_NAME, TIME_NAME, words
 from scan_connectors.contract import Batch, series_name
-from scan_connectors.kafka.json_paths import Absent, element, flatten, holds_numbers
+from scan_connectors.formats.json_paths import Absent, element, flatten, holds_numbers
+from scan_connectors.formats.line_protocol.parser import BadLine, Parsed
 from scan_connectors.kafka.json_times import NO_TIME, all_microseconds, microseconds
-from scan_connectors.line_protocol.parser import BadLine, Parsed
 from scan_connectors.options import Options
 
 TIME_TYPE = pa.timestamp("us", "UTC")

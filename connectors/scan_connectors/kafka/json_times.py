@@ -8,8 +8,8 @@ from __future__ import annotations
 from datetime import UTC, datetime, timedelta
 from typing import Any
 
+from scan_connectors.columns.times import CALENDAR_SECONDS
 from scan_connectors.durations import PER_SECOND
-from scan_connectors.times import CALENDAR_SECONDS
 
 NO_TIME = -(2**63)
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)

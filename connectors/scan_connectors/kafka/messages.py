@@ -13,11 +13,11 @@ import pyarrow.compute as pc
 
 from scan_connectors.contract import Batch
 from scan_connectors.errors import UsageError
+from scan_connectors.formats.line_protocol.parser import BadLine, LineParser, Parsed
 from scan_connectors.kafka.json_readings import TIME_TYPE, JsonReader
 from scan_connectors.kafka.sending import Message
-from scan_connectors.line_protocol.parser import BadLine, LineParser, Parsed
 from scan_connectors.options import Options
-from scan_connectors.throttle import Throttle
+from scan_connectors.support.throttle import Throttle
 
 log = logging.getLogger(__name__)
 

@@ -9,7 +9,6 @@ from typing import Any
 
 from kafka import ConsumerRebalanceListener, TopicPartition, errors
 
-from scan_connectors.background import in_background
 from scan_connectors.errors import DataError
 from scan_connectors.kafka.cluster import Cluster, describe
 from scan_connectors.kafka.commits import PlainCommits, Transactions
@@ -17,6 +16,7 @@ from scan_connectors.kafka.partition import Partition, Restorer
 from scan_connectors.kafka.snapshots import Mark, Snapshot
 from scan_connectors.kafka.trouble import Outage
 from scan_connectors.kafka.workarounds import rejoin, resume
+from scan_connectors.support.background import in_background
 
 log = logging.getLogger(__name__)
 

@@ -10,7 +10,6 @@ from functools import partial
 import pyarrow as pa
 from kafka import KafkaProducer
 
-from scan_connectors.background import in_background
 from scan_connectors.contract import Position, Sink
 from scan_connectors.errors import UnavailableError
 from scan_connectors.kafka.cluster import Cluster
@@ -19,6 +18,7 @@ from scan_connectors.kafka.sending import Message, send_all
 from scan_connectors.kafka.workarounds import discard
 from scan_connectors.options import Options
 from scan_connectors.outputs.json_lines import json_objects
+from scan_connectors.support.background import in_background
 
 MAX_UNSENT = 10_000
 NAP = 0.05

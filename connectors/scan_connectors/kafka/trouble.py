@@ -10,7 +10,7 @@ from kafka import KafkaConsumer, TopicPartition, errors
 from scan_connectors.errors import DataError, UnavailableError
 from scan_connectors.kafka.cluster import Cluster, describe, fatal
 from scan_connectors.kafka.messages import Reject
-from scan_connectors.throttle import Throttle
+from scan_connectors.support.throttle import Throttle
 
 log = logging.getLogger(__name__)
 

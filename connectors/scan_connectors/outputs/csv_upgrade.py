@@ -10,7 +10,7 @@ from pathlib import Path
 
 from scan_connectors.contract import Position
 from scan_connectors.errors import DataError
-from scan_connectors.event_versions import ADDED_IN_2, FIELDS_OF_1
+from scan_connectors.outputs.event_versions import ADDED_IN_2, FIELDS_OF_1
 from scan_connectors.outputs.journal import Journal, hidden_beside, publish
 
 log = logging.getLogger(__name__)

@@ -12,7 +12,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from scan_connectors.errors import DataError
-from scan_connectors.event_versions import is_version_1
+from scan_connectors.outputs.event_versions import is_version_1
 from scan_connectors.outputs.journal import InUseError, Journal
 from scan_connectors.outputs.spool import describe, first_rows, write_parquet
 

@@ -9,10 +9,10 @@ import pyarrow as pa
 
 from scan_connectors.contract import APPEND, Position, Sink
 from scan_connectors.errors import DataError, UsageError
-from scan_connectors.event_versions import FORMAT_VERSION
 from scan_connectors.options import Options
 from scan_connectors.outputs import layout
 from scan_connectors.outputs.disk_errors import reporting_disk_errors
+from scan_connectors.outputs.event_versions import FORMAT_VERSION
 from scan_connectors.outputs.parquet_file import ParquetFile
 from scan_connectors.outputs.parquet_folder import ParquetFolder
 from scan_connectors.outputs.streams import StreamSink, TableSink

@@ -17,7 +17,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from scan_connectors.errors import DataError
-from scan_connectors.event_versions import FORMAT_VERSION, upgraded
+from scan_connectors.outputs.event_versions import FORMAT_VERSION, upgraded
 from scan_connectors.outputs.journal import Journal, hidden_beside, publish
 from scan_connectors.outputs.writer import check_version
 

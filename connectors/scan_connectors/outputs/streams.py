@@ -12,8 +12,8 @@ from pathlib import Path
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from scan_connectors import standard_output
 from scan_connectors.contract import Position, Sink
+from scan_connectors.outputs import standard_output
 from scan_connectors.outputs.disk_errors import reporting_disk_errors
 from scan_connectors.outputs.routine import RoutineFilter
 from scan_connectors.outputs.terminal import printable_lines

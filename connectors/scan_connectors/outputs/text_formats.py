@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from scan_connectors.contract import Position
-from scan_connectors.line_protocol.formatter import MEASUREMENT, format_events
+from scan_connectors.formats.line_protocol.formatter import MEASUREMENT, format_events
 from scan_connectors.outputs import csv_upgrade
 from scan_connectors.outputs.cells import lines_to_bytes, text_cells
 from scan_connectors.outputs.journal import Journal

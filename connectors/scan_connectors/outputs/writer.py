@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from scan_connectors.contract import Position
 from scan_connectors.errors import DataError
-from scan_connectors.event_versions import FORMAT_VERSION
+from scan_connectors.outputs.event_versions import FORMAT_VERSION
 
 
 @dataclass(frozen=True, kw_only=True)

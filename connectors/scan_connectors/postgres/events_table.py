@@ -8,7 +8,7 @@ import re
 import pyarrow as pa
 
 from scan_connectors.errors import DataError, UsageError
-from scan_connectors.event_versions import ADDED_IN_2, FORMAT_VERSION
+from scan_connectors.outputs.event_versions import ADDED_IN_2, FORMAT_VERSION
 from scan_connectors.postgres.connection import Database, Relation, psycopg, quote
 
 log = logging.getLogger(__name__)

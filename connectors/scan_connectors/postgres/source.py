@@ -13,7 +13,9 @@ from typing import Any
 
 import pyarrow as pa
 
-from scan_connectors.columns import choose_columns
+from scan_connectors.columns.roles import choose_columns
+from scan_connectors.columns.tables import TableReader
+from scan_connectors.columns.times import CALENDAR_SECONDS, epoch_unit
 from scan_connectors.database import history
 from scan_connectors.database.history import History, Memo, Page, Tick, just_after
 from scan_connectors.database.moments import nanoseconds_at
@@ -23,8 +25,6 @@ from scan_connectors.errors import ConnectorError, UsageError
 from scan_connectors.options import Options
 from scan_connectors.postgres import layout
 from scan_connectors.postgres.connection import EXAMPLE, Database, psycopg
-from scan_connectors.tables import TableReader
-from scan_connectors.times import CALENDAR_SECONDS, epoch_unit
 
 # The ticks that count as times: the years 1 to 9999, and finite numbers.
 _CALENDAR = (CALENDAR_SECONDS[0] * 10**6, CALENDAR_SECONDS[1] * 10**6)

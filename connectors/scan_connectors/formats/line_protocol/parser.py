@@ -16,8 +16,8 @@ from numpy.typing import NDArray
 from scan_connectors.contract import Batch
 from scan_connectors.durations import PER_SECOND
 from scan_connectors.errors import UsageError
-from scan_connectors.line_protocol import syntax
-from scan_connectors.line_protocol.naming import MEASUREMENT_KEY, name_series
+from scan_connectors.formats.line_protocol import syntax
+from scan_connectors.formats.line_protocol.naming import MEASUREMENT_KEY, name_series
 from scan_connectors.options import Options
 
 TIME_TYPE = pa.timestamp("ns", "UTC")

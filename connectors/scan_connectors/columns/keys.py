@@ -11,9 +11,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from scan_connectors.columns.numbers import plain
 from scan_connectors.contract import series_name
 from scan_connectors.errors import UsageError
-from scan_connectors.numbers import plain
 
 NULL_KEY = "(null)"
 

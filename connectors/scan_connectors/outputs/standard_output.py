@@ -6,7 +6,7 @@ import sys
 import threading
 from collections.abc import Callable
 
-from scan_connectors.background import in_background
+from scan_connectors.support.background import in_background
 
 _turn = threading.Lock()
 

@@ -11,13 +11,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from scan_connectors.columns import Columns
+from scan_connectors.columns.keys import name_series
+from scan_connectors.columns.numbers import Mask, NumberReader, as_mask, decimal_mark, is_text, plain, tidy
+from scan_connectors.columns.roles import Columns
+from scan_connectors.columns.times import TimeReader
 from scan_connectors.contract import Batch
 from scan_connectors.errors import DataError
-from scan_connectors.keys import name_series
-from scan_connectors.numbers import Mask, NumberReader, as_mask, decimal_mark, is_text, plain, tidy
 from scan_connectors.options import Options
-from scan_connectors.times import TimeReader
 
 log = logging.getLogger(__name__)
 

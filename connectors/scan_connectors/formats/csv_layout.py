@@ -13,12 +13,12 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from scan_connectors.column_names import TIME_NAME, find_column, words
-from scan_connectors.columns import check_width
-from scan_connectors.dates import looks_like_clock, looks_like_date
-from scan_connectors.files.text import MAX_LINE
-from scan_connectors.numbers import FALSE, TRUE, as_mask, looks_numeric, tidy
-from scan_connectors.times import epoch_unit
+from scan_connectors.columns.dates import looks_like_clock, looks_like_date
+from scan_connectors.columns.names import TIME_NAME, find_column, words
+from scan_connectors.columns.numbers import FALSE, TRUE, as_mask, looks_numeric, tidy
+from scan_connectors.columns.roles import check_width
+from scan_connectors.columns.times import epoch_unit
+from scan_connectors.formats.text import MAX_LINE
 
 _SEPARATORS = "\t;|, "  # a comma is also a decimal mark, and a space is in many a date: try them last
 _ROWS_JUDGED = 300

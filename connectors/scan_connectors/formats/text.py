@@ -7,7 +7,7 @@ import logging
 import re
 
 from scan_connectors.errors import DataError, UsageError
-from scan_connectors.line_protocol import syntax
+from scan_connectors.formats.line_protocol import syntax
 
 log = logging.getLogger(__name__)
 

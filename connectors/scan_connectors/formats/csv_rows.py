@@ -8,10 +8,10 @@ from collections.abc import Sequence
 import pyarrow as pa
 from pyarrow import csv
 
+from scan_connectors.columns.numbers import decimal_mark, first_undecided, plain
 from scan_connectors.errors import UsageError
-from scan_connectors.files.csv_layout import find_layout, split_rows
-from scan_connectors.files.rows import Rows, named_by_flags
-from scan_connectors.numbers import decimal_mark, first_undecided, plain
+from scan_connectors.formats.csv_layout import find_layout, split_rows
+from scan_connectors.formats.rows import Rows, named_by_flags
 from scan_connectors.options import Options
 
 log = logging.getLogger(__name__)

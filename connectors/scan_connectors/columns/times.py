@@ -13,10 +13,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from scan_connectors.dates import DateParser, looks_like_clock, looks_like_date
+from scan_connectors.columns.dates import DateParser, looks_like_clock, looks_like_date
+from scan_connectors.columns.numbers import Mask, NumberReader, as_mask, is_number, looks_numeric, plain, tidy
 from scan_connectors.durations import PER_SECOND
 from scan_connectors.errors import DataError, UsageError
-from scan_connectors.numbers import Mask, NumberReader, as_mask, is_number, looks_numeric, plain, tidy
 from scan_connectors.options import Options
 
 # Numbers count as an epoch from 1990 to 2100. The four units' ranges are then far apart.

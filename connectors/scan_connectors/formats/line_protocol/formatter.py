@@ -14,7 +14,7 @@ from typing import Any
 import pyarrow as pa
 
 from scan_connectors.errors import DataError
-from scan_connectors.event_versions import FORMAT_VERSION
+from scan_connectors.outputs.event_versions import FORMAT_VERSION
 
 MEASUREMENT = "scan_changes"
 _TAGS = ("id", "series", "status")  # sorted, as InfluxDB prefers

@@ -7,8 +7,8 @@ from typing import Literal
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from scan_connectors.dates import looks_like_clock, looks_like_date
-from scan_connectors.numbers import FALSE, TRUE, is_number, looks_numeric, tidy
+from scan_connectors.columns.dates import looks_like_clock, looks_like_date
+from scan_connectors.columns.numbers import FALSE, TRUE, is_number, looks_numeric, tidy
 
 # "digits" are numbers stored as text in a format that has real numbers too.
 Kind = Literal["date", "clock", "whole", "number", "digits", "flag", "text", "empty", "other"]

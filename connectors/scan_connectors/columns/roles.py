@@ -12,7 +12,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from scan_connectors.column_names import (
+from scan_connectors.columns.keys import count_distinct
+from scan_connectors.columns.kinds import Kind, kind_of
+from scan_connectors.columns.names import (
     CALENDAR_NAME,
     ID_NAME,
     KEY_NAME,
@@ -22,16 +24,14 @@ from scan_connectors.column_names import (
     find_column,
     words,
 )
-from scan_connectors.errors import DataError, UsageError
-from scan_connectors.keys import count_distinct
-from scan_connectors.kinds import Kind, kind_of
-from scan_connectors.numbers import (
+from scan_connectors.columns.numbers import (
     NumberReader,
     decimal_mark,
     plain,
 )
+from scan_connectors.columns.times import epoch_unit
+from scan_connectors.errors import DataError, UsageError
 from scan_connectors.options import Options
-from scan_connectors.times import epoch_unit
 
 log = logging.getLogger(__name__)
 

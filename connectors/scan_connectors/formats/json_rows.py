@@ -11,9 +11,9 @@ import numpy as np
 import pyarrow as pa
 from pyarrow import json as arrow_json
 
-from scan_connectors.columns import check_width
+from scan_connectors.columns.roles import check_width
 from scan_connectors.errors import DataError
-from scan_connectors.files.rows import Rows
+from scan_connectors.formats.rows import Rows
 
 MAX_DEPTH = 64
 

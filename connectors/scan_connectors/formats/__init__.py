@@ -1,0 +1,1 @@
+"""Bytes to Arrow tables or to records, wherever the bytes come from."""
