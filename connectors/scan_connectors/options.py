@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+FORMATS = ("parquet", "arrow", "csv", "tsv", "json", "jsonl", "line-protocol")
+
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
@@ -12,7 +14,8 @@ class Options:
     time: str | None = None
     values: tuple[str, ...] = ()
     keys: tuple[str, ...] = ()
-    format: str | None = None  # of the source: parquet, csv, tsv, jsonl or line-protocol
+    format: str | None = None  # of the source: one of FORMATS
+    missing: tuple[str, ...] = ()  # codes that stand for no reading
 
     # How text is spelled, where the data does not settle it.
     encoding: str | None = None
@@ -20,6 +23,9 @@ class Options:
     decimal: str | None = None
     date_order: str | None = None  # dmy or mdy
     time_unit: str | None = None  # of epoch numbers: s, ms, us or ns
+    time_format: str | None = None
+    header_row: int | None = None  # counted from 1; 0 for no header
+    sheet: str | None = None
     pass_through: bool = False  # copy line protocol from stdin to stdout
 
     # Databases.
@@ -34,9 +40,14 @@ class Options:
     until_end: bool = False
     dead_letter: str | None = None
     kafka_config: str | None = None
+    schema_registry: str | None = None
+    schema: str | None = None
 
     lateness: float | None = None
 
     # File and stdout sinks.
     to_format: str | None = None  # table, jsonl, csv, line-protocol or parquet
     routine: str | None = None  # the table shows routine switches only if this is "report"
+
+    # No flag. Infer only what the first releases did, so that a checkpoint of theirs can carry on.
+    first_rules: bool = False

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 # URL scheme ("" for a path or "-") -> "module:callable", called with (location, options).
 SOURCES = {
     "": "files.source:open_file_source",
+    "s3": "s3.source:open_s3_source",
     "kafka": "kafka.source:KafkaSource",
     "postgresql": "postgres.source:PostgresSource",
     "postgres": "postgres.source:PostgresSource",
@@ -26,6 +27,7 @@ SOURCES = {
 }
 SINKS = {
     "": "outputs.sink:open_file_sink",
+    "s3": "s3.sink:S3Sink",
     "kafka": "kafka.sink:KafkaSink",
     "postgresql": "postgres.sink:PostgresSink",
     "postgres": "postgres.sink:PostgresSink",
@@ -40,7 +42,12 @@ def scheme_of(location: str) -> str:
 
 def open_source(location: str, options: Options) -> Source:
     source = cast("Source", _find(SOURCES, location, "read from")(location, options))
-    source.identity = _identity(location, options.time, options.values, options.keys, options.time_unit)
+    later = {name: getattr(options, name) for name in ("missing", "time_format", "header_row", "sheet")}
+    # Flags that were added since count only when given, so that earlier checkpoints keep their identity.
+    given = [[name, value] for name, value in later.items() if value not in (None, ())]
+    source.identity = _identity(
+        location, options.time, options.values, options.keys, options.time_unit, *given
+    )
     return source
 
 
@@ -53,7 +60,7 @@ def open_sink(location: str, options: Options) -> Sink:
 def _identity(location: str, *choices: object) -> str:
     """A digest of what is read or written. Hosts and logins are left out: they can change."""
     if scheme := scheme_of(location):
-        path = re.sub(r"^[^/]*//[^/?]*", "", location)
+        path = location if scheme == "s3" else re.sub(r"^[^/]*//[^/?]*", "", location)  # a bucket is no host
         place = scheme + ":" + re.sub(r"(?<=[?&])(password|token|user)=[^&]*", "", path)
     else:
         place = location if location == "-" else os.path.abspath(location)

@@ -8,15 +8,16 @@ from scan_connectors.errors import UsageError
 from scan_connectors.outputs.layout import is_stream
 from scan_connectors.registry import SOURCES, scheme_of
 
-_FILES = frozenset({""})
+_FILES = frozenset({"", "s3"})
 _KAFKA = frozenset({"kafka"})
 _DATABASES = frozenset(SOURCES) - _FILES - _KAFKA
 
 # Parameter name -> the URL schemes of the sources that use it, and what to call them. A flag that is not
 # listed suits every source. Finer cases, such as --delimiter with Parquet, are for the connector to refuse.
 _ONLY_FOR = {
-    **dict.fromkeys(["encoding", "delimiter", "pass_through"], (_FILES, "files and standard input")),
-    **dict.fromkeys(["decimal", "date_order"], (_FILES | _DATABASES, "files and database sources")),
+    **dict.fromkeys(["encoding", "delimiter", "header_row", "sheet"], (_FILES, "files and standard input")),
+    "pass_through": (frozenset({""}), "standard input"),
+    **dict.fromkeys(["schema", "schema_registry"], (_KAFKA, "kafka:// sources")),
     "format": (_FILES | _KAFKA, "files and kafka:// sources"),
     **dict.fromkeys(["start", "end", "poll_interval"], (_DATABASES, "database sources")),
     **dict.fromkeys(["group", "start_from", "until_end", "dead_letter"], (_KAFKA, "kafka:// sources")),

@@ -8,7 +8,7 @@ import sys
 from collections.abc import Sequence
 from contextlib import suppress
 from fnmatch import fnmatchcase
-from pathlib import Path
+from pathlib import Path, PurePath, PurePosixPath
 
 from scan_connectors.errors import UsageError
 from scan_connectors.outputs.layout import is_stdout, is_stream
@@ -36,6 +36,9 @@ def _place(location: str) -> str:
 
 
 def _lands_on(source: str, output: str) -> bool:
+    if scheme_of(source) == scheme_of(output) == "s3":
+        folder, key = (PurePosixPath(location.partition("://")[2]) for location in (source, output))
+        return _is_data_under(folder, key) or fnmatchcase(str(key), str(folder).replace("**/", "*"))
     if scheme_of(source) or scheme_of(output):
         return source == output
     if is_stream(output) and not is_stdout(output):
@@ -63,7 +66,7 @@ def _file_id(file: str | int) -> tuple[int, int] | None:
     return None
 
 
-def _is_data_under(folder: Path, path: Path) -> bool:
+def _is_data_under(folder: PurePath, path: PurePath) -> bool:
     # Names that begin with "_" or "." are side files, which a folder source passes over.
     return path.is_relative_to(folder) and not any(part[0] in "_." for part in path.relative_to(folder).parts)
 

@@ -31,8 +31,8 @@ output.add(
     "--to",
     metavar="SINK",
     multiple=True,
-    help="A .parquet, .jsonl, .csv or .lp file, a folder/, '-', or a kafka://, postgresql:// or influxdb:// "
-    "URL. Repeat for several.  [default: a table on a terminal, JSON Lines in a pipe]",
+    help="A .parquet, .jsonl, .csv or .lp file, a folder/, '-', or an s3://, kafka://, postgresql:// or "
+    "influxdb:// URL. Repeat for several.  [default: a table on a terminal, JSON Lines in a pipe]",
 )
 output.add(
     "--to-format",
@@ -95,7 +95,7 @@ Exit codes:
 def command(location: str, **flags: Any) -> int:
     """Find the changes in SOURCE.
 
-    SOURCE is a file, a folder, a quoted glob, '-' for standard input, or a kafka://, postgresql://,
+    SOURCE is a file, a folder, a quoted glob, '-' for standard input, or an s3://, kafka://, postgresql://,
     influxdb:// or prometheus:// URL. Each pair of a key and a value column is one series.
 
     \b
@@ -142,8 +142,9 @@ def _check(location: str, targets: list[str], settings: Settings, flags: dict[st
         )
     refuse_idle_flags(given_flags(), location, targets)
     paths = [target for target in targets if not registry.scheme_of(target)]
+    objects = [target for target in targets if registry.scheme_of(target) == "s3"]
     if flags["to_format"] and all(
-        layout.named_format(path) not in (None, flags["to_format"]) for path in paths
+        layout.named_format(path) not in (None, flags["to_format"]) for path in paths + objects
     ):
         raise UsageError("--to-format applies only to '-', and to a file whose name has no known ending.")
     written = list(targets)

@@ -8,7 +8,7 @@ from typing import Any
 
 import click
 
-from scan_connectors.options import Options
+from scan_connectors.options import FORMATS, Options
 from scan_stream._cli.flags import Section, choice, duration, positive_duration
 
 columns = Section("Columns (inferred where there is one sensible choice)")
@@ -22,19 +22,37 @@ columns.add(
     metavar="COL",
     multiple=True,
     help="Column that names the series. Repeat for several. 'filename' makes each file a series; "
-    "'none' makes all rows one.",
+    "'_key' is Kafka's message key; 'none' makes all rows one.",
 )
 columns.add("--time-unit", **choice("s", "ms", "us", "ns"), help="Unit of times that are epoch numbers.")
+columns.add(
+    "--time-format", metavar="FORMAT", help="How times are spelled, such as '%d.%m.%Y %H:%M', or 'excel'."
+)
+columns.add(
+    "--missing",
+    metavar="VALUE",
+    multiple=True,
+    help="A code for no reading, such as -999. Repeat for several.",
+)
 
 text = Section("Files and messages")
 text.add(
     "--format",
-    type=click.Choice(["parquet", "csv", "tsv", "jsonl", "line-protocol"]),
+    type=click.Choice(FORMATS),
     metavar="FORMAT",
-    help="Of the source: parquet, csv, tsv, jsonl or line-protocol.",
+    help=f"Of the source: {', '.join(FORMATS)}.",
 )
 text.add("--encoding", metavar="NAME", help="Text encoding, such as utf-16 or cp1252.")
 text.add("--delimiter", metavar="CHAR", help="What separates the columns of a CSV file.")
+text.add(
+    "--header-row",
+    type=click.IntRange(min=0),
+    metavar="N",
+    help="The line with the column names; 0 for none.",
+)
+text.add("--sheet", metavar="NAME", help="Which sheet of a workbook to read.")
+text.add("--schema-registry", metavar="URL", help="Where the schemas of Avro or Protobuf messages are kept.")
+text.add("--schema", metavar="FILE", help="An .avsc, .proto or .desc file, in place of a registry.")
 text.add("--decimal", **choice(".", ","), help="The decimal mark.")
 text.add("--date-order", **choice("dmy", "mdy"), help="Whether 01/02/2026 puts the day or the month first.")
 

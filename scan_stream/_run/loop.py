@@ -89,6 +89,8 @@ def run(
         # Half of a file's events must not pass for all of them. A live source has no other ending.
         if not stats.stopped or source.endless or partitioned:
             delivery.finish()
+        if not stats.stopped or source.endless:
+            partitions.short.warn()
     return stats
 
 

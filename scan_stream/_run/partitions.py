@@ -8,6 +8,7 @@ from scan_connectors.contract import Batch
 from scan_connectors.support.throttle import Throttle
 from scan_stream._engine.runner import Output
 from scan_stream._run.pipeline import Pipeline, Rules
+from scan_stream._run.short_series import ShortSeries
 from scan_stream._run.stats import Stats
 
 log = logging.getLogger(__name__)
@@ -21,6 +22,7 @@ class Partitions:
         self._stats = stats
         self._pipelines: dict[int, Pipeline] = {}
         self._warn = Throttle(log)
+        self.short = ShortSeries(2 * min(rules.settings.windows))
 
     def load(self, partition: int, state: bytes | None) -> None:
         self._pipelines[partition] = Pipeline(self._rules, state)
@@ -47,12 +49,13 @@ class Partitions:
         self._count_series()
         if batch.replayed:
             return []
+        self.short.count(batch, pipeline.newcomers)
         if stats.late > late:
             self._warn("Dropped %d points so far that came later than --lateness allows.", stats.late)
         if stats.refused > refused:
             self._warn(
                 "Dropped %d points so far of series beyond the first %d. "
-                "Raise --max-series or shorten --idle-expiry.",
+                "Check that the key names a sensor (see --key), raise --max-series or shorten --idle-expiry.",
                 stats.refused,
                 self._rules.max_series,
             )

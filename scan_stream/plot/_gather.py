@@ -15,6 +15,7 @@ import pyarrow.compute as pc
 
 from scan_connectors.contract import Batch, Source
 from scan_connectors.errors import DataError, UsageError
+from scan_connectors.files.order import judge_clock, ticks
 from scan_connectors.support.natural_order import natural_order
 from scan_core.jit import Floats
 from scan_stream._run.rows import names_in_use
@@ -101,6 +102,12 @@ def _in_time_order(readings: Readings) -> Readings:
     """A pipe or a topic gives points as they arrived."""
     name, values, times = readings
     if times is None or times.null_count or not pc.less(times[1:], times[:-1]).true_count:
+        return readings
+    step = judge_clock(ticks(times), np.zeros(len(times), np.int32), times.type)
+    if step and not step.newest_first:
+        log.warning(
+            "The clock of %s steps back from %s to %s, so it is not sorted.", name, step.before, step.after
+        )
         return readings
     log.warning("%s is not in time order, so it is sorted first; an index counts the sorted points.", name)
     order = pc.sort_indices(times)

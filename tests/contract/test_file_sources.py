@@ -29,7 +29,7 @@ def json_lines(readings, path):
 class TestFiles(SourceContract):
     @pytest.fixture(params=[parquet, newest_first, hive, csv.write_csv, json_lines], ids=lambda f: f.__name__)
     def case(self, request, tmp_path, monkeypatch):
-        monkeypatch.setattr("scan_connectors.files.parquet.BATCH_POINTS", 2000)
+        monkeypatch.setattr("scan_connectors.formats.parquet.BATCH_POINTS", 2000)
 
         def store(readings):
             request.param(readings, tmp_path / "readings")

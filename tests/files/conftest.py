@@ -2,7 +2,8 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-from scan_connectors.files import parquet, spill
+from scan_connectors.files import spill
+from scan_connectors.formats import parquet
 
 
 @pytest.fixture

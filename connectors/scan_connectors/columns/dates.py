@@ -14,25 +14,34 @@ from scan_connectors.columns.numbers import AmbiguousError, Mask, as_mask
 
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? +)?"
-_NAME = rf"(?P<name>{'|'.join(_MONTHS)})[a-z]*\.?"
+MONTH_NAME = rf"(?P<name>{'|'.join(_MONTHS)})[a-z]*\.?"
 _YEAR = r"(?P<year>\d{4}|\d\d)"
 _FRACTION = r"(?:[.,](?P<fraction>\d{1,9})\d*)?"
-_ZONE = r" *(?P<zone>(?:z|utc|gmt)?(?:(?P<sign>[+-])(?P<zh>\d\d?)(?::?(?P<zm>\d\d))?)?)(?: utc|\[.+\])?"
-_CLOCK = rf"(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d){_FRACTION})? *(?P<half>[ap]m)?"
-_THEN = rf"(?:(?:t|[ ,_:]+){_CLOCK}{_ZONE})?$"
+OFFSET = r"(?P<sign>[+-])(?P<zh>\d\d?)(?::?(?P<zm>\d\d))?"
+ZONE = rf" *(?P<zone>(?:z|utc|gmt)?(?:{OFFSET})?)(?: utc|\[.+\])?"
+CLOCK = rf"(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d){_FRACTION})? *(?P<half>[ap]m)?"
+_THEN = rf"(?:(?:t|[ ,_:]+){CLOCK}{ZONE})?$"
+# Some countries put dots in a time, and a file's name cannot hold colons. Only a date makes these a time.
+_THEN_LOOSELY = (
+    r"(?:t|[ ,_:-]+)(?P<hour>\d\d?)[-:._h](?P<minute>\d\d)"
+    rf"(?:[-:._](?P<second>\d\d)(?:[.,:](?P<fraction>\d{{1,9}})\d*)?)? *(?P<half>[ap]m)?{ZONE}$"
+)
 
 # Cells are lower case by now. "first" and "other" are a day and a month in an order yet to be settled.
-_TWO_WAYS = rf"^{_WEEKDAY}(?P<first>\d\d?)[-/.](?P<other>\d\d?)[-/.]{_YEAR}{_THEN}"
+_YEAR_FIRST = r"^(?P<year>\d{4})[-/.](?P<month>\d\d?)[-/.](?P<day>\d\d?)"
+_TWO_WAYS = rf"^{_WEEKDAY}(?P<first>\d\d?)[-/.](?P<other>\d\d?)[-/.]{_YEAR}"
+_DAY_FIRST = rf"^{_WEEKDAY}(?P<day>\d\d?)\.?[-/ ]?{MONTH_NAME}[-/ ]?{_YEAR}"
 _SPELLINGS = (
-    rf"^(?P<year>\d{{4}})[-/.](?P<month>\d\d?)[-/.](?P<day>\d\d?){_THEN}",
-    _TWO_WAYS,
-    rf"^{_WEEKDAY}(?P<day>\d\d?)\.?[-/ ]?{_NAME}[-/ ]?{_YEAR}{_THEN}",
-    rf"^{_WEEKDAY}{_NAME} +(?P<day>\d\d?)(?:st|nd|rd|th)?,? +{_YEAR}{_THEN}",
-    rf"^{_WEEKDAY}{_NAME} +(?P<day>\d\d?) {_CLOCK}{_ZONE} (?P<year>\d{{4}})$",
-    r"^(?P<year>\d{4})(?P<month>\d\d)(?P<day>\d\d)[t_ ](?P<hour>\d\d):?(?P<minute>\d\d):?(?P<second>\d\d)?"
-    rf"{_FRACTION}{_ZONE}$",
+    *(day + _THEN for day in (_YEAR_FIRST, _TWO_WAYS, _DAY_FIRST)),
+    rf"^{_WEEKDAY}{MONTH_NAME} +(?P<day>\d\d?)(?:st|nd|rd|th)?,? +{_YEAR}{_THEN}",
+    rf"^{_WEEKDAY}{MONTH_NAME} +(?P<day>\d\d?) {CLOCK}{ZONE} (?P<year>\d{{4}})$",
+    r"^(?P<year>\d{4})(?P<month>\d\d)(?P<day>\d\d)[-t_ ](?P<hour>\d\d):?(?P<minute>\d\d):?(?P<second>\d\d)?"
+    rf"{_FRACTION}{ZONE}$",
     r"^(?P<year>\d{4})-(?P<month>\d\d)$",
+    *(day + _THEN_LOOSELY for day in (_YEAR_FIRST, _TWO_WAYS, _DAY_FIRST)),
+    r"^(?P<year>\d{4})(?P<month>\d\d)(?P<day>\d\d)" + _THEN_LOOSELY,
 )
+_DAY_AND_MONTH = _TWO_WAYS + r"(?:\D|$)"
 
 
 @dataclass
@@ -51,22 +60,24 @@ def looks_like_date(texts: pa.Array) -> Mask:
     return found
 
 
-def looks_like_clock(texts: pa.Array) -> Mask:
-    """Which tidied cells are a time of day with no date."""
-    return as_mask(pc.match_substring_regex(texts, rf"^{_CLOCK}{_ZONE}$"))
+def has_two_ways(texts: pa.Array) -> Mask:
+    """Which tidied cells begin with a day and a month whose order has to be known."""
+    return as_mask(pc.match_substring_regex(texts, _DAY_AND_MONTH))
 
 
 class DateParser:
     """Parses tidied text. A number above 12 settles whether the day or the month comes first."""
 
-    def __init__(self, name: str, order: str | None) -> None:
+    def __init__(self, name: str, order: str | None, pattern: str | None = None) -> None:
+        """`pattern` is the only spelling to accept."""
         self.name = name
         self.order = order
+        self._spellings = _SPELLINGS if pattern is None else (pattern,)
 
     def learn(self, texts: pa.Array) -> bool:
         """Look for a cell that settles the order, and say whether it is settled."""
         if self.order is None:
-            fields = _Fields(pc.extract_regex(texts, _TWO_WAYS).drop_null())
+            fields = Fields(pc.extract_regex(texts, _DAY_AND_MONTH).drop_null())
             first, other = fields.number("first"), fields.number("other")
             proofs = np.flatnonzero((first > 12) != (other > 12))
             if len(proofs):
@@ -79,34 +90,35 @@ class DateParser:
         rows = np.flatnonzero(as_mask(texts.is_valid()))
         cells = texts.drop_null()
         uniform = _is_uniform(cells)
-        for pattern in _SPELLINGS:
+        for pattern in self._spellings:
             if not len(rows):
                 break
             groups = _extract(cells, pattern, uniform)
             matched = as_mask(groups.is_valid())
             if matched.any():
-                self._fill(dates, rows[matched], _Fields(groups.drop_null()), cells.filter(matched))
+                self._fill(dates, rows[matched], Fields(groups.drop_null()), cells.filter(matched))
                 rows, cells = rows[~matched], cells.filter(~matched)
         return dates
 
-    def _fill(self, dates: Dates, rows: NDArray[np.intp], fields: _Fields, cells: pa.Array) -> None:
+    def _fill(self, dates: Dates, rows: NDArray[np.intp], fields: Fields, cells: pa.Array) -> None:
         day, month = self._day_and_month(fields, cells)
         days, real_day = _days(fields, day, month)
-        seconds, real_clock = _seconds(fields)
+        seconds, real_clock = seconds_of_day(fields)
+        if fields.has("yday"):
+            days += fields.number("yday") - 1
         dates.seconds[rows] = days * 86_400 + seconds
-        if fields.has("fraction"):
-            digits = pc.ascii_rpad(fields.text("fraction"), 9, "0")
-            dates.nanoseconds[rows] = digits.cast(pa.int64()).to_numpy()
+        dates.nanoseconds[rows] = fields.nanoseconds()
         dates.valid[rows] = real_day & real_clock
         dates.zoned |= not fields.equals("zone", "").all()
 
-    def _day_and_month(self, fields: _Fields, cells: pa.Array) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+    def _day_and_month(self, fields: Fields, cells: pa.Array) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+        ones = np.ones(len(cells), np.int64)
+        day = fields.number("day") if fields.has("day") else ones
         if fields.has("name"):
             month = pc.index_in(fields.text("name"), pa.array(_MONTHS)).to_numpy().astype(np.int64) + 1
-            return fields.number("day"), month
+            return day, month
         if not fields.has("first"):
-            day = fields.number("day") if fields.has("day") else np.ones(len(cells), np.int64)
-            return day, fields.number("month")
+            return day, fields.number("month") if fields.has("month") else ones
         first, other = fields.number("first"), fields.number("other")
         undecided = np.flatnonzero((first != other) & (first <= 12) & (other <= 12))
         if not self.learn(cells) and len(undecided):
@@ -150,7 +162,7 @@ def _extract(cells: pa.Array, pattern: str, uniform: bool) -> pa.StructArray:
     return pa.StructArray.from_arrays(columns, names)
 
 
-class _Fields:
+class Fields:
     """The named groups of one spelling. A group that it lacks, or that did not match, is empty or 0."""
 
     def __init__(self, groups: pa.StructArray) -> None:
@@ -167,15 +179,18 @@ class _Fields:
             return np.zeros(len(self._groups), np.int64)
         return np.asarray(pc.ascii_lpad(self.text(name), 1, "0").cast(pa.int64()).to_numpy(), dtype=np.int64)
 
+    def nanoseconds(self) -> NDArray[np.int64]:
+        if not self.has("fraction"):
+            return self.number("fraction")
+        return np.asarray(pc.ascii_rpad(self.text("fraction"), 9, "0").cast(pa.int64()).to_numpy())
+
     def equals(self, name: str, text: str) -> Mask:
         if not self.has(name):
             return np.full(len(self._groups), text == "")
         return as_mask(pc.equal(self.text(name), text))
 
 
-def _days(
-    fields: _Fields, day: NDArray[np.int64], month: NDArray[np.int64]
-) -> tuple[NDArray[np.int64], Mask]:
+def _days(fields: Fields, day: NDArray[np.int64], month: NDArray[np.int64]) -> tuple[NDArray[np.int64], Mask]:
     year = fields.number("year")
     short = pc.binary_length(fields.text("year")).to_numpy() == 2
     year = np.where(short, year + np.where(year < 69, 2000, 1900), year)  # as POSIX strptime does
@@ -184,7 +199,7 @@ def _days(
     return start + day - 1, (month >= 1) & (month <= 12) & (day >= 1) & (day <= end - start)
 
 
-def _seconds(fields: _Fields) -> tuple[NDArray[np.int64], Mask]:
+def seconds_of_day(fields: Fields) -> tuple[NDArray[np.int64], Mask]:
     hour, minute, second = (fields.number(name) for name in ("hour", "minute", "second"))
     hour = np.where(fields.equals("half", "am") & (hour == 12), 0, hour)
     hour = np.where(fields.equals("half", "pm") & (hour < 12), hour + 12, hour)

@@ -48,7 +48,11 @@ def name_series(
 
 
 def count_distinct(columns: Sequence[Column]) -> int:
-    return len(np.unique(_combine(columns)[0]))
+    return int(np.count_nonzero(np.bincount(combined_codes(columns))))
+
+
+def combined_codes(columns: Sequence[Column]) -> Codes:
+    return _combine(columns)[0]
 
 
 def _combine(columns: Sequence[Column]) -> tuple[Codes, list[pa.Array]]:

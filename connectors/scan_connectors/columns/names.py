@@ -3,24 +3,30 @@
 from __future__ import annotations
 
 import re
+import shlex
 import unicodedata
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 
 # Patterns for names, matched whole against the output of `words`.
 _UNIT = r"( (s|sec|secs|seconds|ms|millis|us|ns|min|h|utc|gmt|local|unix|epoch))*"
 TIME_NAME = re.compile(
     rf"((event|unix|epoch|elapsed) )?(time|time ?stamp|ts|date ?time|date|epoch|unix|t|elapsed|zeit){_UNIT}"
 )
+# Too loose to make a column the time, unless its cells agree.
+TIME_HINT = re.compile(r"(.* )?(at|on|when|dt|ts|utc|\w*(time|date|stamp|epoch)|millis|micros|seen)( .*)?")
 CALENDAR_NAME = re.compile(r"year|month|day|hour|minute|week|date|dt|ds|yyyy|mm|dd|hh")
+# What counts the rows within one tick of a coarse clock.
+SUBSECOND_NAME = re.compile(r"(.* )?(ms|us|ns|\w*sec(ond)?s?|millis|micros|nanos|frac\w*|sample|tick)( .*)?")
 _THINGS = (
     "sensor|device|series|key|host|hostname|machine|station|channel|tag|metric|name|symbol|ticker|site|"
     "location|node|instance|asset|meter|probe|measurement|variable|signal|field|entity|server|parameter"
 )
 KEY_NAME = re.compile(rf"({_THINGS})( ?(id|name|key|code|no|number))?|.* ({_THINGS}) (id|name)")
+BARE_KEY_NAME = re.compile(_THINGS)  # "sensor" may head its readings, which "sensor id" never does
 ID_NAME = re.compile(r"(.* )?(id|uuid|guid)")
 ROW_NUMBER_NAME = re.compile(r"|index|idx|row|row number|seq|sequence|unnamed \d+|index level \d+")
 REMARK_NAME = re.compile(
-    r"(.* )?(remarks?|comments?|notes?|description|message|status|state|quality|units?|uom)"
+    r"(.* )?(remarks?|comments?|notes?|description|message|status|state|quality|units?|uom|tz|time ?zone)"
 )
 
 
@@ -28,6 +34,22 @@ def words(name: str) -> str:
     """A name without its letter case and punctuation: "sensorId" and "SENSOR_ID" give "sensor id"."""
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", unicodedata.normalize("NFKC", name))
     return " ".join(re.findall(r"[^\W_]+", spaced.casefold()))
+
+
+def leaf_words(path: str) -> str:
+    """The words of a nested field's own name: "at.sensorId" gives "sensor id"."""
+    return words(path.rpartition(".")[2])
+
+
+def listed(names: Iterable[str], most: int = 30) -> str:
+    names = list(names)
+    more = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return ", ".join(repr(name[:80]) for name in names[:most]) + more
+
+
+def as_flags(flag: str, names: Iterable[str]) -> str:
+    """Advice that can be pasted into a shell: "--key site --key 'Pump no'"."""
+    return " ".join(f"{flag} {shlex.quote(name)}" for name in names)
 
 
 def find_column(wanted: str, names: Collection[str]) -> str | None:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+import re
 from collections.abc import Iterable
 
 import numpy as np
@@ -9,6 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from scan_connectors.columns.units import Units, split_measures
 from scan_connectors.durations import PER_SECOND
 from scan_connectors.errors import DataError, UsageError
 
@@ -21,9 +24,12 @@ MISSING = (
 )
 TRUE, FALSE = ("true", "yes", "on"), ("false", "no", "off")
 
+_GROUPS = {".": "[ '\u2019,]", ",": "[ '\u2019.]"}  # what may part the thousands, by the decimal mark
+_SIGN_LAST = r"^(?:\((.+)\)|(.+)-)$"
 _EXPONENT = r"(?:e[+-]?\d+)?"
 # "1,234" and "1.234": a thousand and more in some countries, a little over one in others.
 _EITHER = r"^[+-]?[1-9]\d{0,2}[.,]\d{3}$"
+_CELLS_JUDGED = 200
 
 
 class AmbiguousError(DataError):
@@ -76,6 +82,37 @@ def looks_numeric(texts: pa.Array) -> Mask:
     return _matches(texts, _spelling(".")) | _matches(texts, _spelling(","))
 
 
+def looks_measured(texts: pa.Array) -> Mask:
+    """Which cells are a number and a unit."""
+    numbers, units = split_measures(texts)
+    return looks_numeric(tidy(numbers)) & as_mask(units.is_valid())
+
+
+def missing_words(codes: Iterable[str]) -> tuple[str, ...]:
+    """Those of --missing that are no numbers, as `tidy` would leave them."""
+    return tuple(code.strip().lower() for code in codes if number_in(code) is None)
+
+
+def without_words(texts: pa.Array, words: tuple[str, ...]) -> pa.Array:
+    return pc.if_else(pc.is_in(tidy(texts), pa.array(words)), None, texts) if words else texts
+
+
+def number_in(text: str, decimal: str | None = None) -> float | None:
+    """One cell as `NumberReader` would read it with no neighbours: NaN if missing, None if unreadable."""
+    text = text.strip(" \t\r\n").replace("\u2212", "-").replace("\u00a0", " ").lower()
+    if text in MISSING:
+        return math.nan
+    if text in TRUE + FALSE:
+        return float(text in TRUE)
+    text = re.sub(_SIGN_LAST, lambda match: "-" + (match[1] or match[2]), text)
+    if decimal is None and "," in text and re.match(_EITHER, text):
+        return None
+    for mark in decimal or ".,":
+        if re.match(_spelling(mark), text, re.ASCII):
+            return float(re.sub(_GROUPS[mark], "", text).replace(",", "."))
+    return None
+
+
 def decimal_mark(columns: Iterable[pa.Array]) -> str | None:
     """The decimal mark that most cells prove, or None if no cell proves one."""
     votes = {".": 0, ",": 0}
@@ -97,18 +134,29 @@ def first_undecided(texts: pa.Array, mark: str) -> str | None:
 class NumberReader:
     """Converts one column, batch by batch. The first text that shows a decimal mark settles it."""
 
-    def __init__(self, name: str, decimal: str | None = None) -> None:
+    def __init__(
+        self,
+        name: str,
+        decimal: str | None = None,
+        *,
+        missing: Iterable[str] = (),
+        units: Units | None = None,
+    ) -> None:
+        """With `units`, cells may have them, if most of the first ones do. Otherwise "5 kg" is a slip."""
         if decimal not in (None, ".", ","):
             raise UsageError(f"--decimal must be '.' or ',', not {decimal!r}.")
         self.name = name
         self.decimal = decimal
+        self._missing = missing_words(missing)
+        self._units = units
+        self._judged = units is None
 
     def read(self, column: pa.Array | pa.ChunkedArray) -> tuple[NDArray[np.float64], Mask | None]:
         """Return the values, NaN where missing or unreadable, and which were unreadable (None if none)."""
         column = plain(column)
         kind = column.type
         if pa.types.is_string(kind):
-            return self._read_text(column)
+            return self._read_measures(without_words(column, self._missing))
         if pa.types.is_decimal(kind):
             column = column.cast(pa.string())  # Arrow's direct cast is not correctly rounded
         elif pa.types.is_duration(kind):
@@ -116,6 +164,16 @@ class NumberReader:
         elif not (is_number(kind) or pa.types.is_boolean(kind) or pa.types.is_null(kind)):
             raise UsageError(f"Column {self.name!r} holds {kind}, not numbers. Choose another with --value.")
         return _floats(column), None
+
+    def _read_measures(self, texts: pa.Array) -> tuple[NDArray[np.float64], Mask | None]:
+        if not self._judged and len(head := _first_written(texts)):
+            self._judged = True
+            self._units = self._units if looks_measured(head).mean() > 0.5 else None
+        if self._units is None:
+            return self._read_text(texts)
+        numbers, units = split_measures(texts)
+        values, unreadable = self._read_text(numbers)
+        return values * self._units.factors(units), unreadable
 
     def _read_text(self, texts: pa.Array) -> tuple[NDArray[np.float64], Mask | None]:
         if self.decimal is None:
@@ -126,7 +184,7 @@ class NumberReader:
             return quick, None
         texts = _sign_first(tidy(texts))
         spelled = pc.if_else(pc.match_substring_regex(texts, _spelling(mark)), texts, None)
-        ungrouped = pc.replace_substring_regex(spelled, "[ '\u2019,]" if mark == "." else "[ '\u2019.]", "")
+        ungrouped = pc.replace_substring_regex(spelled, _GROUPS[mark], "")
         values = _floats(pc.replace_substring(ungrouped, ",", ".")).copy()
         values[as_mask(pc.is_in(texts, pa.array(TRUE)))] = 1.0
         values[as_mask(pc.is_in(texts, pa.array(FALSE)))] = 0.0
@@ -145,6 +203,13 @@ class NumberReader:
             )
 
 
+def _first_written(texts: pa.Array) -> pa.Array:
+    for cells in (texts[:_CELLS_JUDGED], texts):
+        if len(written := cells.filter(tidy(cells).is_valid())):
+            break
+    return written[:_CELLS_JUDGED]
+
+
 def _read_plain(texts: pa.Array, mark: str) -> NDArray[np.float64] | None:
     """The quick way, for a column of nothing but plain numbers and empty cells."""
     if mark == ",":
@@ -160,8 +225,7 @@ def _read_plain(texts: pa.Array, mark: str) -> NDArray[np.float64] | None:
 
 
 def _spelling(mark: str) -> str:
-    group = "[ '\u2019,]" if mark == "." else "[ '\u2019.]"
-    whole = rf"(?:\d+|[1-9]\d{{0,2}}(?:{group}\d{{3}})+)"
+    whole = rf"(?:\d+|[1-9]\d{{0,2}}(?:{_GROUPS[mark]}\d{{3}})+)"
     return rf"^[+-]?(?:(?:{whole}(?:[{mark}]\d*)?|[{mark}]\d+){_EXPONENT}|inf|infinity)$"
 
 
@@ -169,7 +233,7 @@ def _sign_first(texts: pa.Array) -> pa.Array:
     """Rewrite the accountant's (5) and 5- as -5."""
     if not pc.or_(pc.ends_with(texts, ")"), pc.ends_with(texts, "-")).true_count:
         return texts
-    return pc.replace_substring_regex(texts, r"^(?:\((.+)\)|(.+)-)$", r"-\1\2")
+    return pc.replace_substring_regex(texts, _SIGN_LAST, r"-\1\2")
 
 
 def _holds(texts: pa.Array, mark: str) -> bool:

@@ -4,17 +4,19 @@ from __future__ import annotations
 
 import logging
 import unicodedata
+from dataclasses import replace
 from typing import Any, TypeAlias
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from scan_connectors.columns.keys import name_series
 from scan_connectors.columns.numbers import Mask, NumberReader, as_mask, decimal_mark, is_text, plain, tidy
 from scan_connectors.columns.roles import Columns
+from scan_connectors.columns.time_parts import join_parts
 from scan_connectors.columns.times import TimeReader
+from scan_connectors.columns.units import Units
 from scan_connectors.contract import Batch
 from scan_connectors.errors import DataError
 from scan_connectors.options import Options
@@ -53,10 +55,12 @@ class TableReader:
         untyped: bool = False,
     ) -> None:
         self.columns = columns
-        self.times = None if columns.time is None else TimeReader(columns.time, options, time_type)
+        spelling = replace(options, time_format=options.time_format or columns.time_format)
+        self.times = None if columns.time is None else TimeReader(columns.time, spelling, time_type)
         self.bad = BadRecords()
         self._options = options
         self._untyped = untyped
+        self._units = {} if options.first_rules else {name: Units(name) for name in columns.values}
         self.new_file()
 
     @property
@@ -65,8 +69,17 @@ class TableReader:
 
     def new_file(self) -> None:
         """Forget the decimal mark, since the next file may use the other."""
-        self._numbers = [NumberReader(name, self._options.decimal) for name in self.columns.values]
-        self._fresh = self._options.decimal is None
+        options = self._options
+        self._numbers = [
+            NumberReader(name, options.decimal, missing=options.missing, units=self._units.get(name))
+            for name in self.columns.values
+        ]
+        self._fresh = options.decimal is None
+
+    def rewind(self) -> None:
+        """Make ready to read from the first row again."""
+        if self.times is not None:
+            self.times.rewind()
 
     def read(self, table: Table, where: str, first_row: int = 0) -> Batch:
         """Convert a table that follows `first_row` rows of `where`. The batch has no position yet."""
@@ -93,20 +106,19 @@ class TableReader:
         return name_series(keys, values, table.num_rows, trim=self._untyped)
 
     def time_cells(self, table: Table) -> pa.Array | pa.ChunkedArray:
-        if self.columns.clock is None:
+        if not self.columns.parts:
             return table[self.columns.time]
-        day, clock = (
-            plain(table[name]).cast(pa.string()) for name in (self.columns.time, self.columns.clock)
-        )
-        return pc.binary_join_element_wise(tidy(day), tidy(clock), " ")
+        return join_parts({part: table[name] for part, name in self.columns.parts.items()})
 
     def check(self, sample: Table, where: str) -> None:
         """Refuse a time or value column in whose first rows there is text but nothing readable."""
         times = self.read_times(sample)
+        self.rewind()
         if times is not None and times.null_count == len(times) and (cell := _first(self.time_cells(sample))):
             raise DataError(
-                f"{where}: cannot read {cell} in column {self.columns.time!r} as a time. Write times as "
-                "ISO 8601, choose another column with --time, or take the rows as they come with --time none."
+                f"{where}: cannot read {cell} in column {self.columns.time!r} as a time. Give its spelling "
+                "with --time-format, such as '%d.%m.%Y %H:%M', choose another column with --time, "
+                "or take the rows as they come with --time none."
             )
         if self._untyped and self.columns.keys:
             _warn_of_lookalikes(self.read_series(sample, self.columns.values[:1]).dictionary, where)
@@ -116,7 +128,8 @@ class TableReader:
             if unreadable is not None and np.isnan(values).all():
                 raise DataError(
                     f"{where}: cannot read {_first(sample[reader.name])} in column {reader.name!r} as a "
-                    "number. Choose another column with --value, or check --decimal and --delimiter."
+                    "number. If it stands for no reading, name it with --missing. Otherwise choose another "
+                    "column with --value, or check --decimal, --delimiter and --header-row."
                 )
 
     def _read_values(self, table: Table, where: str, first_row: int) -> NDArray[np.float64]:
@@ -128,7 +141,8 @@ class TableReader:
                 row = int(unreadable.argmax())
                 self.bad.report(
                     f"{where}, row {first_row + row + 1:,}: {_shown(table[reader.name][row])} in column "
-                    f"{reader.name!r} is not a number; taken as missing",
+                    f"{reader.name!r} is not a number; taken as missing. If it always means that, name it "
+                    "with --missing",
                     int(unreadable.sum()),
                 )
             columns.append(values)

@@ -1,7 +1,7 @@
 """A time column of any type, as one Arrow type for a whole run.
 
 Moments become timestamps in microseconds, or in nanoseconds if the first ones need them. Numbers that
-are no epoch, such as seconds since power-on, stay int64 or float64.
+are no epoch, such as seconds since power-on, stay int64 or float64. A time with no date becomes seconds.
 """
 
 from __future__ import annotations
@@ -13,8 +13,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from scan_connectors.columns.dates import DateParser, looks_like_clock, looks_like_date
+from scan_connectors.columns.clocks import Midnights, clock_seconds
+from scan_connectors.columns.dates import DateParser, looks_like_date
+from scan_connectors.columns.kinds import kind_of
 from scan_connectors.columns.numbers import Mask, NumberReader, as_mask, is_number, looks_numeric, plain, tidy
+from scan_connectors.columns.time_formats import SERIAL, has_date, pattern_of, serial_seconds
 from scan_connectors.durations import PER_SECOND
 from scan_connectors.errors import DataError, UsageError
 from scan_connectors.options import Options
@@ -47,8 +50,19 @@ class TimeReader:
         self.type = type
         self._stated_unit = options.time_unit
         self._usual_unit: str | None = None
-        self._dates = DateParser(name, options.date_order)
+        self._serials = options.time_format == SERIAL
+        self._pattern = pattern_of(options.time_format) if options.time_format and not self._serials else None
+        self._dates = DateParser(name, options.date_order, self._pattern)
         self._numbers = NumberReader(name, options.decimal)
+        self._midnights: Midnights | None = None  # only for times with no date
+
+    @property
+    def date_order(self) -> str | None:
+        return self._dates.order
+
+    def rewind(self) -> None:
+        """Make ready to read the same rows again."""
+        self._midnights = self._midnights and Midnights()
 
     def learn_date_order(self, column: pa.Array | pa.ChunkedArray) -> bool:
         """Look ahead for a date that settles day-first or month-first, and say whether it is settled."""
@@ -65,8 +79,12 @@ class TimeReader:
             return self._from_timestamps(column.cast(pa.timestamp("ms"), safe=False))
         if column.null_count == len(column):
             return pa.nulls(len(column), self.type)
+        if self._serials or self._pattern:
+            return self._from_format(column)
         if pa.types.is_string(kind):
             return self._from_text(column)
+        if pa.types.is_time(kind):
+            return self._from_clocks(column.cast(pa.string()))
         if pa.types.is_integer(kind):
             return self._from_numbers(column.cast(pa.int64(), safe=False))
         if pa.types.is_decimal(kind):
@@ -83,17 +101,28 @@ class TimeReader:
         counts, valid = _unpack(column.view(pa.int64()))
         return self._stamps(*self._rescale(counts, column.type.unit, valid))
 
+    def _from_format(self, column: pa.Array) -> pa.Array:
+        if self._pattern is None:
+            days, valid = _unpack(pa.array(self._numbers.read(column)[0]))
+            self._expect_moments("us", None)
+            return self._stamps(*self._rescale(serial_seconds(days), "s", valid))
+        if pa.types.is_floating(column.type):  # as text, a long one would have an exponent
+            column = pc.if_else(pc.is_finite(column), column, None).cast(pa.int64(), safe=False)
+        texts = tidy(column.cast(pa.string()))
+        return self._from_dates(texts) if has_date(self._pattern) else self._from_clocks(texts)
+
+    def _from_clocks(self, texts: pa.Array) -> pa.Array:
+        self.type, self._midnights = pa.float64(), self._midnights or Midnights()
+        return pa.array(self._midnights.unwrap(clock_seconds(texts, self._pattern)), from_pandas=True)
+
     def _from_text(self, texts: pa.Array) -> pa.Array:
+        if self._midnights or (self.type is None and kind_of(texts[:_SAMPLE], untyped=True) == "clock"):
+            return self._from_clocks(tidy(texts))
         quick = self._cast(texts)
         if quick is not None:
             return quick
         texts = tidy(texts)
         head = texts.drop_null()[:_SAMPLE]
-        if self.type is None and len(head) and looks_like_clock(head).all():
-            raise DataError(
-                f"Column {self.name!r} has times of day, such as {head[0].as_py()!r}, but no dates. "
-                "Choose another with --time, or take the rows as they come with --time none."
-            )
         numeric = looks_numeric(texts)
         if not numeric.any():
             return self._from_dates(texts)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import time
+from dataclasses import replace
 
 import pyarrow as pa
 
@@ -18,7 +19,9 @@ def nanoseconds_at(text: str, flag: str, options: Options) -> int:
     if ago is not None and ago < time.time():
         return time.time_ns() - round(ago * 1e9)
     try:
-        moment = TimeReader(flag, options, pa.timestamp("ns", "UTC")).read(pa.array([text]))[0]
+        moment = TimeReader(flag, replace(options, time_format=None), pa.timestamp("ns", "UTC")).read(
+            pa.array([text])
+        )[0]
     except DataError:
         moment = pa.scalar(None)
     if not moment.is_valid:

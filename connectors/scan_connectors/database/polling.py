@@ -10,6 +10,7 @@ from collections.abc import Callable, Generator, Iterator
 from contextlib import closing
 from dataclasses import replace
 
+from scan_connectors.columns.screening import Screen
 from scan_connectors.contract import Batch, Position, Source
 from scan_connectors.database import retry
 from scan_connectors.database.background import Background
@@ -42,7 +43,7 @@ class PollingSource(Source):
         self._halt()
         cursor = _Cursor(self._history, self._options, start, self._end, memo)
         self._background = Background(cursor.batches)
-        return self._background.batches()
+        return Screen(self._options).over(self._background.batches())
 
     def close(self) -> None:
         if self._halt():

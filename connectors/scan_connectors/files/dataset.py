@@ -10,18 +10,22 @@ from typing import TypeVar
 import numpy as np
 import pyarrow as pa
 
+from scan_connectors.columns.keys import count_distinct
 from scan_connectors.columns.names import find_column
 from scan_connectors.columns.numbers import AmbiguousError
 from scan_connectors.columns.roles import Columns, choose_columns
 from scan_connectors.columns.tables import TableReader
 from scan_connectors.contract import Batch
 from scan_connectors.errors import DataError
+from scan_connectors.files.late_keys import with_late_keys
+from scan_connectors.files.order import Stamps
 from scan_connectors.formats.rows import Part, Rows
 from scan_connectors.options import Options
 
 log = logging.getLogger(__name__)
 
 FILE_KEY = "filename"
+_CROWDING = 1.01  # a series that is a hundredth of the log still shows
 
 T = TypeVar("T")
 
@@ -31,6 +35,9 @@ class Dataset:
 
     def __init__(self, parts: Sequence[Part], sample: pa.Table, options: Options, where: str) -> None:
         self._parts = parts
+        self._options = options
+        self._where = where
+        self._announced = False
         folders = list(dict.fromkeys(name for part in parts for name in part.file.partitions))
         if FILE_KEY in options.keys:
             folders.append(FILE_KEY)
@@ -41,10 +48,12 @@ class Dataset:
                     name, _repeat(next(filter(None, values), None), sample.num_rows)
                 )
         untyped = any(part.untyped for part in parts)
-        self._columns = choose_columns(sample, options, where, untyped=untyped, partitions=folders)
-        self._reader = TableReader(self._columns, options, untyped=untyped)
-        self._places = [self._locate(part, self._columns) for part in parts]
+        self._columns = columns = choose_columns(sample, options, where, untyped=untyped, partitions=folders)
+        self._reader = TableReader(columns, options, untyped=untyped)
+        self._places = [self._locate(part, columns) for part in parts]
         self._settled(lambda: self._reader.check(sample, where))
+        moments = count_distinct([sample[name] for name in columns.time_names]) if columns.time else 0
+        self._rows_a_time = sample.num_rows / max(moments, 1)
 
     @property
     def has_times(self) -> bool:
@@ -54,10 +63,23 @@ class Dataset:
     def has_keys(self) -> bool:
         return bool(self._columns.keys)
 
-    def stamps(self, *, keyed: bool) -> Iterator[tuple[pa.DictionaryArray | None, pa.Array]]:
+    def settle(self, rows_a_time: float | None) -> None:
+        """A further series shows as times that step back, or that more rows share than at first."""
+        columns = self._columns
+        if columns.unvaried and (rows_a_time is None or rows_a_time > _CROWDING * self._rows_a_time):
+            names = list(dict.fromkeys([*columns.names, *columns.unvaried]))
+            tables = (rows.table for at in range(len(self._parts)) for rows in self._rows(at, names))
+            self._columns = with_late_keys(columns, filter(len, tables), self._options, self._where)
+            self._reader.columns = self._columns
+        if not self._announced:
+            self._announced = True
+            self._columns.announce(self._where)
+
+    def stamps(self, *, keyed: bool) -> Iterator[Stamps]:
         """The time of each row and, if `keyed`, its series, without reading the values."""
         columns, reader = self._columns, self._reader
         names = replace(columns, values=(), keys=columns.keys if keyed else ()).names
+        reader.rewind()
         for at in range(len(self._parts)):
             for rows in self._rows(at, names):
                 times = self._settled(lambda: reader.read_times(rows.table))  # noqa: B023
@@ -65,9 +87,10 @@ class Dataset:
                 assert times is not None
                 if times.null_count:
                     series, times = series and series.filter(times.is_valid()), times.drop_null()
-                yield series, times
+                yield Stamps(at, series, times)
 
     def batches(self) -> Iterator[Batch]:
+        self._reader.rewind()
         total, done = sum(part.file.size for part in self._parts), 0
         for at, part in enumerate(self._parts):
             self._reader.new_file()
@@ -107,12 +130,12 @@ class Dataset:
         """What the part calls each column that it stores."""
         places, stored = {}, set(part.names)
         spare = stored - set(columns.names)  # "Temp" must not stand in for "temp" where the dataset has both
-        for name in columns.names:
+        for name in (*columns.names, *columns.unvaried):
             if (own := name if name in stored else find_column(name, spare)) is not None:
                 places[name] = own
-            elif name in part.file.partitions or name == FILE_KEY:
+            elif name in part.file.partitions or name == FILE_KEY or name not in columns.names:
                 continue
-            elif name in (columns.time, columns.clock):
+            elif name in columns.time_names:
                 raise DataError(
                     f"{part.file.where} has no column {name!r}, which gives the other files' times. "
                     "Move it away, or leave it out with a glob."

@@ -1,26 +1,33 @@
-"""Line protocol from files and pipes."""
+"""Text in which each line is a message of its own: line protocol, and JSON that fits no table."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-
-import pyarrow as pa
+from typing import Protocol
 
 from scan_connectors.columns.tables import BadRecords
 from scan_connectors.contract import Batch
 from scan_connectors.errors import DataError
-from scan_connectors.files.listing import File
+from scan_connectors.files.order import Stamps
 from scan_connectors.files.text_part import blocks
-from scan_connectors.formats.line_protocol.parser import LineParser
+from scan_connectors.formats.file import File
+from scan_connectors.formats.line_protocol.parser import Parsed
 from scan_connectors.options import Options
+
+
+class Lines(Protocol):
+    def parse(self, data: bytes) -> Parsed: ...
+
+    def check_names(self) -> None:
+        """At the end of the input, refuse a flag that named nothing."""
 
 
 class LineReader:
     """Parses blocks and reports bad lines. Only the end of the input shows that none was good."""
 
-    def __init__(self, options: Options) -> None:
-        self._parser = LineParser(options)
+    def __init__(self, parser: Lines) -> None:
+        self._parser = parser
         self._bad = BadRecords()
         self._first_fault: str | None = None
         self._points = 0
@@ -41,25 +48,39 @@ class LineReader:
 
 
 class LineFiles:
+    """`new_parser(where)` gives one that says what it reads, or with None, one that says nothing."""
+
     has_times = has_keys = True
 
-    def __init__(self, files: Sequence[File], options: Options) -> None:
+    def __init__(
+        self,
+        files: Sequence[File],
+        format: str,
+        options: Options,
+        where: str,
+        new_parser: Callable[[str | None], Lines],
+    ) -> None:
         self._files = files
-        self._options = options
-        self._reader = LineReader(options)
+        self._format = format
+        self._encoding = options.encoding
+        self._new_parser = new_parser
+        self._reader = LineReader(new_parser(where))
 
-    def stamps(self, *, keyed: bool) -> Iterator[tuple[pa.DictionaryArray | None, pa.Array]]:
-        parser = LineParser(self._options)
-        for file in self._files:
-            for block, _, _ in blocks(file, self._options.encoding, "line-protocol"):
+    def stamps(self, *, keyed: bool) -> Iterator[Stamps]:
+        parser = self._new_parser(None)
+        for at, file in enumerate(self._files):
+            for block, _, _ in blocks(file, self._encoding, self._format):
                 batch = parser.parse(block).batch
-                yield batch.series if keyed else None, batch.times
+                yield Stamps(at, batch.series if keyed else None, batch.times)
+
+    def settle(self, rows_a_time: float | None) -> None:
+        """Each line names its own series, so there is nothing to settle."""
 
     def batches(self) -> Iterator[Batch]:
         total, done = sum(file.size for file in self._files), 0
         for file in self._files:
             line = 0
-            for block, share, _ in blocks(file, self._options.encoding, "line-protocol"):
+            for block, share, _ in blocks(file, self._encoding, self._format):
                 batch = self._reader.read(block, file.where, line)
                 yield replace(batch, progress=(done + share * file.size) / max(total, 1))
                 line += block.count(b"\n")

@@ -5,40 +5,19 @@ from __future__ import annotations
 import glob
 import logging
 import os
-from collections.abc import Iterator
-from dataclasses import dataclass, field
-from pathlib import Path
+from collections.abc import Iterator, Sequence
+from pathlib import Path, PurePath
 from urllib.parse import unquote
 
 from scan_connectors.errors import DataError, UsageError
+from scan_connectors.formats.detect import COMMON, MAGIC_LENGTH, SUFFIXES, format_by_magic, format_by_name
+from scan_connectors.formats.file import File
 from scan_connectors.support.natural_order import natural_order
 
 log = logging.getLogger(__name__)
 
-PARQUET_START = b"PAR1\x15"  # with the first byte of a Thrift header, since PAR1 may be a column's name
-_COMPRESSED = (".gz", ".gzip", ".bz2", ".xz", ".zst")
-_FORMATS = {
-    **dict.fromkeys((".parquet", ".parq", ".pq"), "parquet"),
-    **dict.fromkeys((".csv", ".tsv", ".tab"), "csv"),
-    **dict.fromkeys((".jsonl", ".ndjson", ".json"), "jsonl"),
-    ".lp": "line-protocol",
-}
+DELTA_LOG = "_delta_log"
 _HIVE_NULL = "__HIVE_DEFAULT_PARTITION__"
-
-
-@dataclass(frozen=True)
-class File:
-    path: Path
-    size: int  # when it was listed: a file that grows is read up to here, so that every pass agrees
-    where: str  # its name in messages
-    name: str  # its path below the folder
-    partitions: dict[str, str | None] = field(default_factory=dict)
-    warned: set[str] = field(default_factory=set)  # so that a second pass does not repeat a warning
-
-
-def format_by_name(path: Path) -> str | None:
-    suffix = path.suffix.lower()
-    return _FORMATS.get(Path(path.stem).suffix.lower() if suffix in _COMPRESSED else suffix)
 
 
 def list_files(location: str, format: str | None) -> list[File]:
@@ -47,51 +26,75 @@ def list_files(location: str, format: str | None) -> list[File]:
     if path.is_file():
         return [File(path, path.stat().st_size, location, path.name)]
     if path.is_dir():
-        root, paths = path, _data_files(path, format)
-    elif glob.has_magic(location):
-        fixed = next(at for at, part in enumerate(path.parts) if glob.has_magic(part))
-        root = Path(*path.parts[:fixed])
-        paths = _matches(path, root, format)
-    else:
+        return choose_files([_on_disk(each, path) for each in _walk(path)], format, location)
+    if not glob.has_magic(location):
         raise UsageError(f"There is no file or folder {location}. Check the path.")
-    if not paths:
+    root = Path(*fixed_parts(path))
+    files = []
+    for match in map(Path, glob.glob(str(path), recursive=True)):
+        if is_hidden(match.relative_to(root)):
+            continue
+        found = [_on_disk(each, root) for each in (_walk(match) if match.is_dir() else [match])]
+        files += _of_one_format(found, format) if match.is_dir() else found
+    return choose_matches(files, format, location)
+
+
+def fixed_parts(pattern: PurePath) -> tuple[str, ...]:
+    """The folders above a glob's first wildcard."""
+    return pattern.parts[: next(at for at, part in enumerate(pattern.parts) if glob.has_magic(part))]
+
+
+def choose_files(files: list[File], format: str | None, location: str) -> list[File]:
+    """Those of a folder or an archive that are data."""
+    return _in_order(_of_one_format(files, format), location)
+
+
+def choose_matches(files: list[File], format: str | None, location: str) -> list[File]:
+    """Those that a glob matched, which may be in several formats."""
+    kinds = [_kind(file) for file in files]
+    wanted = COMMON if set(COMMON) & set(kinds) else SUFFIXES.values()
+    known = [file for file, kind in zip(files, kinds, strict=True) if kind in wanted]
+    return _in_order(files if format or not known else _leaving_out(files, known), location)
+
+
+def _in_order(files: Sequence[File], location: str) -> list[File]:
+    if not files:
         raise UsageError(
-            f"Found no Parquet, CSV, TSV, JSON Lines or line protocol files in {location}. "
+            f"Found no Parquet, CSV, JSON or other data files in {location}. "
             "Check the path, or pass --format if the files have other extensions."
         )
-    ordered = sorted(set(paths), key=lambda path: natural_order(path.as_posix()))
-    return [_describe(path, root) for path in ordered]
+    return sorted(
+        {file.path: file for file in files}.values(), key=lambda f: natural_order(f.path.as_posix())
+    )
 
 
-def _matches(pattern: Path, root: Path, format: str | None) -> list[Path]:
-    found = [Path(match) for match in glob.glob(str(pattern), recursive=True)]
-    paths = []
-    for path in found:
-        if any(_is_side_file(part) for part in path.relative_to(root).parts):
-            continue
-        paths += _data_files(path, format) if path.is_dir() else [path]
-    known = [path for path in paths if _kind(path)]
-    return paths if format or not known else _leaving_out(paths, known)
-
-
-def _data_files(folder: Path, format: str | None) -> list[Path]:
-    paths = list(_walk(folder))
-    kinds = [_kind(path) for path in paths]
+def _of_one_format(files: list[File], format: str | None) -> list[File]:
+    kinds = [_kind(file) for file in files]
+    asked = {"tsv": "csv", "json": "jsonl"}.get(format or "", format)
     # Beside Parquet parts, a JSON or CSV file is a manifest or a table of labels.
-    for wanted in ["csv" if format == "tsv" else format] if format else dict.fromkeys(_FORMATS.values()):
+    for wanted in [asked] if asked else dict.fromkeys(SUFFIXES.values()):
         if wanted in kinds:
-            chosen = [path for path, kind in zip(paths, kinds, strict=True) if kind == wanted]
-            return _leaving_out(paths, chosen)
-    return paths if format else []
+            return _leaving_out(
+                files, [file for file, kind in zip(files, kinds, strict=True) if kind == wanted]
+            )
+    return files if format else []
 
 
-def _leaving_out(paths: list[Path], chosen: list[Path]) -> list[Path]:
-    others = sorted(set(paths) - set(chosen))
-    others = [path for path in others if not path.name.upper().startswith(("README", "LICENSE"))]
+def _leaving_out(files: list[File], chosen: list[File]) -> list[File]:
+    kept = {file.where for file in chosen}
+    notes = ("README", "LICENSE")
+    others = sorted({f.where for f in files if not f.path.name.upper().startswith(notes)} - kept)
     if others:
         more = f" and {len(others) - 1:,} more" if len(others) > 1 else ""
         log.warning("Left out %s%s: not in the format of the other files.", others[0], more)
     return chosen
+
+
+def delta_table(folder: str) -> DataError:
+    return DataError(
+        f"{folder} is a Delta Lake table, whose files may hold deleted rows. Export it to plain "
+        "Parquet, or give a glob of its files if nothing was ever updated or deleted."
+    )
 
 
 def _walk(folder: Path) -> Iterator[Path]:
@@ -100,11 +103,8 @@ def _walk(folder: Path) -> Iterator[Path]:
 
     seen = set()
     for parent, folders, names in os.walk(folder, onerror=refuse, followlinks=True):
-        if "_delta_log" in folders:
-            raise DataError(
-                f"{parent} is a Delta Lake table, whose files may hold deleted rows. Export it to plain "
-                "Parquet, or give a glob of its files if nothing was ever updated or deleted."
-            )
+        if DELTA_LOG in folders:
+            raise delta_table(parent)
         seen.add(os.path.realpath(parent))
         folders[:] = [
             name
@@ -119,16 +119,26 @@ def _is_side_file(name: str) -> bool:
     return hidden or name.endswith((".crc", ".tmp", "_$folder$"))
 
 
-def _kind(path: Path) -> str | None:
-    by_name = format_by_name(path)
-    if by_name or not path.is_file():
+def is_hidden(below: PurePath) -> bool:
+    return any(map(_is_side_file, below.parts))
+
+
+def _kind(file: File) -> str | None:
+    by_name = format_by_name(file.path)
+    if by_name or not file.size:
         return by_name
-    with path.open("rb") as file:  # Hive and Athena give their parts no extension
-        return "parquet" if file.read(len(PARQUET_START)) == PARQUET_START else None
+    with file.open() as stream:  # Hive and Athena give their parts no extension
+        return "parquet" if format_by_magic(stream.read(MAGIC_LENGTH)) == "parquet" else None
 
 
-def _describe(path: Path, root: Path) -> File:
+def _on_disk(path: Path, root: Path) -> File:
+    # A broken link with a data file's name is an error. Any other is merely not data.
+    size = path.stat().st_size if path.exists() or format_by_name(path) else 0
+    return describe(path, root, size, str(path))
+
+
+def describe(path: PurePath, root: PurePath, size: int, where: str) -> File:
     below = path.relative_to(root)
     pairs = [folder.split("=", 1) for folder in below.parts[:-1] if "=" in folder]
     partitions = {unquote(name): None if value == _HIVE_NULL else unquote(value) for name, value in pairs}
-    return File(path, path.stat().st_size, str(path), below.as_posix(), partitions)
+    return File(path, size, where, below.as_posix(), partitions)

@@ -6,34 +6,31 @@ import io
 import logging
 import sys
 import tempfile
-import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Generator, Iterable, Iterator
 from dataclasses import replace
 from itertools import chain
 from pathlib import Path
 
-from scan_connectors.columns.numbers import AmbiguousError
-from scan_connectors.columns.roles import choose_columns
-from scan_connectors.columns.tables import TableReader
+from scan_connectors.columns.screening import Screen
 from scan_connectors.contract import Batch, Position, Source
+from scan_connectors.errors import DataError
 from scan_connectors.files.arrivals import Arrivals
-from scan_connectors.files.dataset import read_rows
-from scan_connectors.files.listing import PARQUET_START, File
+from scan_connectors.files.lines import LineReader
+from scan_connectors.files.live_rows import LiveRows
 from scan_connectors.files.order import OrderCheck
-from scan_connectors.files.raw import Raw, chunks, reading
+from scan_connectors.files.raw import Raw, chunks
 from scan_connectors.files.relay import Relay
 from scan_connectors.files.replay import FileSource, refuse_foreign_flags
-from scan_connectors.files.text_part import HEAD, make_parser, take_sample
-from scan_connectors.formats.rows import Parser
-from scan_connectors.formats.text import Text
+from scan_connectors.formats.detect import format_by_magic
+from scan_connectors.formats.documents import is_document, is_json, starts_document
+from scan_connectors.formats.file import File, reading
+from scan_connectors.formats.line_protocol.parser import LineParser
+from scan_connectors.formats.text import MAX_LINE, Text
 from scan_connectors.options import Options
 
 log = logging.getLogger(__name__)
 
 _READ = 2**18
-# Rows that can be read in two ways are held for later rows to settle, up to these bounds.
-_HOLD_BYTES = 2**26
-_HOLD_SECONDS = 10.0
 _WATCHED_POINTS = 2**22  # disorder shows early, and watching for ever would remember every series
 
 
@@ -46,7 +43,9 @@ class PipeSource(Source):
         self._path = path
         self._where = "stdin" if path is None else str(path)
         self._options = options
-        self._text = Text(self._where, options.encoding, options.format, set())
+        self._text = Text(
+            self._where, options.encoding, "jsonl" if options.format == "json" else options.format, set()
+        )
         self._arrivals: Arrivals | Relay | None = None
 
     def read(self, position: Position | None) -> Iterator[Batch]:
@@ -54,7 +53,7 @@ class PipeSource(Source):
 
     def _relay(self) -> Iterator[Batch]:
         refuse_foreign_flags("line-protocol", self._options)
-        yield from self._watch_order(self._read_lines(self._relayed()))
+        yield from self._watched(self._read_lines(self._relayed()))
 
     def _relayed(self) -> Iterator[bytes]:
         """A generator, so that nothing is copied until the parser has accepted the flags."""
@@ -72,10 +71,40 @@ class PipeSource(Source):
             yield Batch.empty()
         if first is None:
             log.warning("%s is empty.", self._where)
-        elif first.startswith(PARQUET_START) or self._options.format == "parquet":
-            yield from self._read_parquet(chain([first], bursts))
+            return
+        head = bytearray(first)
+        is_whole = format_by_magic(first) or self._options.format in ("parquet", "arrow")
+        if is_whole or (yield from self._is_document(head, bursts)):
+            yield from self._read_whole(chain([bytes(head)], bursts))
         else:
-            yield from self._watch_order(self._read_text(chain([first], bursts)))
+            pieces = (bytes(head[at : at + _READ]) for at in range(0, len(head), _READ))
+            rest = [bytes(head)] if len(head) <= MAX_LINE else pieces
+            yield from self._watched(self._read_text(chain(rest, bursts)))
+
+    def _is_document(self, head: bytearray, bursts: Iterator[bytes]) -> Generator[Batch, None, bool]:
+        """Read on into `head` until it is plain whether JSON comes a line at a time."""
+        text = Text(self._where, self._options.encoding, "jsonl", set())
+        start = text.decode(bytes(head)).lstrip()
+        if self._options.format not in (None, "json", "jsonl") or not start.startswith((b"{", b"[")):
+            return False
+        ended = quiet = False
+        # A whole first line is a record, unless a table is inside it and nothing more comes.
+        while not ended and len(start) <= MAX_LINE:
+            line, newline, rest = start.partition(b"\n")
+            if newline and (rest.strip() or quiet or not (is_document(line) or starts_document(line))):
+                break
+            burst = next(bursts, None)
+            ended, quiet = burst is None, not burst and is_json(line)
+            head += burst or b""
+            start += text.decode(burst or b"")
+            yield Batch.empty()
+        found = starts_document(start) or (ended and b"\n" not in start.strip() and is_document(start))
+        if found and self._options.follow and not ended:
+            raise DataError(
+                f"{self._where} has JSON that runs over several lines, so --follow cannot tell where a record "
+                "ends. Put each on a line of its own, for example with: jq -c --unbuffered ."
+            )
+        return found
 
     def close(self) -> None:
         if self._arrivals:
@@ -87,8 +116,8 @@ class PipeSource(Source):
             with stream:
                 yield from chunks(Raw(stream), self._where, _READ, live=True)
 
-    def _read_parquet(self, bursts: Iterable[bytes]) -> Iterator[Batch]:
-        """Parquet starts at its end, so it has to arrive whole."""
+    def _read_whole(self, bursts: Iterable[bytes]) -> Iterator[Batch]:
+        """Parquet, archives and JSON documents can be read only once they have ended."""
         with reading(self._where), tempfile.NamedTemporaryFile(prefix="scan-stream-") as spool:
             for burst in bursts:
                 spool.write(burst)
@@ -108,23 +137,25 @@ class PipeSource(Source):
         if self._text.format == "line-protocol":
             yield from self._read_lines(chain([first], blocks))
         else:
-            rows = _LiveRows(self._text.format, self._options, self._where)
+            rows = LiveRows(self._text.format, self._options, self._where)
             yield from map(rows.feed, chain([first], blocks))
             yield rows.feed(b"", last=True)
+            rows.finish()
 
     def _blocks(self, bursts: Iterable[bytes]) -> Iterator[bytes]:
         yield from map(self._text.feed, bursts)
         yield self._text.feed(b"", last=True)
 
     def _read_lines(self, blocks: Iterable[bytes]) -> Iterator[Batch]:
-        from scan_connectors.files.lines import LineReader
-
-        reader, line = LineReader(self._options), 0
+        reader, line = LineReader(LineParser(self._options, self._where)), 0
         for block in blocks:
             yield reader.read(block, self._where, line) if block else Batch.empty()
             line += block.count(b"\n")
         if not self._options.pass_through:
             reader.finish()
+
+    def _watched(self, batches: Iterator[Batch]) -> Iterator[Batch]:
+        return Screen(self._options).over(self._watch_order(batches))
 
     def _watch_order(self, batches: Iterator[Batch]) -> Iterator[Batch]:
         check, points = OrderCheck(), 0
@@ -134,66 +165,10 @@ class PipeSource(Source):
             if batch.times is not None and not check.accepts(batch.series, batch.times):
                 log.warning(
                     "Times step back in %s, and a pipe is taken as it arrives. To have it sorted, "
-                    "give a file or use '< FILE'. To reorder a live stream, pass --lateness.",
+                    "give a file or use '< FILE'. To reorder a live stream, pass --lateness. "
+                    "If another series starts there, name the column that tells with --key.",
                     self._where,
                 )
                 break
         del check
         yield from batches
-
-
-class _LiveRows:
-    """CSV or JSON Lines, whose layout and columns are settled by the first rows to arrive."""
-
-    def __init__(self, format: str, options: Options, where: str) -> None:
-        self._format = format
-        self._options = options
-        self._where = where
-        self._reading: tuple[Parser, TableReader] | None = None
-        self._held = bytearray()
-        self._retry_at = 0  # bytes held; doubling it keeps the retries' cost linear
-        self._give_up_at: float | None = None
-        self._line = self._row = 0
-
-    def feed(self, block: bytes, *, last: bool = False) -> Batch:
-        self._held += block
-        overdue = self._give_up_at is not None and time.monotonic() > self._give_up_at
-        last_try = last or overdue or len(self._held) > _HOLD_BYTES
-        if not self._held or (block and len(self._held) < self._retry_at and not last_try):
-            return Batch.empty()
-        try:
-            return self._read(bytes(self._held), last)
-        except AmbiguousError:
-            if last_try:
-                raise
-            self._retry_at = 2 * len(self._held)
-            self._give_up_at = self._give_up_at or time.monotonic() + _HOLD_SECONDS
-            return Batch.empty()
-
-    def _read(self, block: bytes, last: bool) -> Batch:
-        self._reading = self._reading or self._start(block, last or len(block) > HEAD)
-        if self._reading is None:
-            return Batch.empty()
-        parser, reader = self._reading
-        rows = parser.parse(block, self._line, reader.columns.names)
-        batch = read_rows(reader, rows, self._where, self._row)
-        self._line += block.count(b"\n")
-        self._row += rows.table.num_rows
-        self._held.clear()
-        self._retry_at, self._give_up_at = 0, None
-        return batch
-
-    def _start(self, head: bytes, enough: bool) -> tuple[Parser, TableReader] | None:
-        parser = make_parser(self._format, head, self._options, self._where)
-        if not parser.has_data and not enough:
-            return None
-        sample = take_sample(parser, head, self._where)
-        if not (sample.num_rows and sample.num_columns):
-            log.warning("%s has no rows.", self._where)
-            return None
-        columns = choose_columns(sample, self._options, self._where, untyped=True)
-        reader = TableReader(columns, self._options, untyped=True)
-        if reader.times is not None:
-            reader.times.learn_date_order(reader.time_cells(parser.parse(head, 0, columns.names).table))
-        reader.check(sample, self._where)
-        return parser, reader

@@ -7,7 +7,7 @@ for every format, sorted or not, and proves that the detectors' state was built 
 from __future__ import annotations
 
 import zlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -20,11 +20,17 @@ from scan_connectors.files.order import ticks
 VERSION = 1
 
 
-def resumed(batches: Iterable[Batch], start: Position | None, where: str) -> Iterator[Batch]:
+class ChangedError(DataError):
+    """The points before a position are not those that it was made from."""
+
+
+def resumed(
+    batches: Iterable[Batch], start: Position | None, where: str, on_match: Callable[[], None] = lambda: None
+) -> Iterator[Batch]:
     """Give each batch its position, leaving out the points before `start`."""
     tally = _Tally()
     skip = 0 if start is None else _points_of(start)
-    changed = DataError(
+    changed = ChangedError(
         f"{where} has changed in the part that the checkpoint has already read. Restore it as it was, "
         "or delete the checkpoint to start again."
     )
@@ -32,8 +38,10 @@ def resumed(batches: Iterable[Batch], start: Position | None, where: str) -> Ite
         if tally.points < skip:
             count = min(skip - tally.points, len(batch.values))
             tally.add(_slice(batch, 0, count))
-            if tally.points == skip and tally.position() != start:
-                raise changed
+            if tally.points == skip:
+                if tally.position() != start:
+                    raise changed
+                on_match()
             batch = replace(_slice(batch, count, len(batch.values)), bad_records=0)
         tally.add(batch)
         yield replace(batch, position=tally.position() if tally.points >= skip else start)

@@ -4,21 +4,21 @@ from __future__ import annotations
 
 import io
 import zlib
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from scan_connectors.errors import DataError, UnavailableError, UsageError
-from scan_connectors.files.listing import File
+from scan_connectors.errors import DataError
+from scan_connectors.formats.detect import MAGIC_LENGTH
+from scan_connectors.formats.file import File, is_storage_fault
 
 CHUNK = 2**22
-_MAGIC_LENGTH = 5
 
 
 class Raw(io.RawIOBase):
     """Reads up to `size` bytes of a file, or a whole pipe, and can show the first bytes beforehand."""
 
-    def __init__(self, file: io.FileIO, size: int | None = None) -> None:
+    def __init__(self, file: Any, size: int | None = None) -> None:
         self._file = file
         self._size = size
         self._taken = 0
@@ -30,8 +30,8 @@ class Raw(io.RawIOBase):
 
     def magic(self) -> bytes:
         # A short first line is no magic number, and must not wait for the next.
-        while len(self._head) < _MAGIC_LENGTH and b"\n" not in self._head:
-            if not (more := self._take(_MAGIC_LENGTH - len(self._head))):
+        while len(self._head) < MAGIC_LENGTH and b"\n" not in self._head:
+            if not (more := self._take(MAGIC_LENGTH - len(self._head))):
                 break
             self._head += more
         return self._head
@@ -50,44 +50,31 @@ class Raw(io.RawIOBase):
         if self._size is not None:
             size = min(size, self._size - self._taken)
             self._file.seek(self._taken)  # two readers of /dev/stdin may share one offset
-        data = self._file.read(size)
+        data: bytes = self._file.read(size)
         self._taken += len(data)
         return data
 
 
 @contextmanager
 def open_raw(file: File) -> Iterator[Raw]:
-    with reading(file.where), io.FileIO(file.path) as stream:
+    with file.open() as stream:
         yield Raw(stream, file.size)
 
 
-@contextmanager
-def reading(where: str) -> Iterator[None]:
-    """Turn what the operating system says into a message."""
-    try:
-        yield
-    except BrokenPipeError:
-        raise
-    except (PermissionError, FileNotFoundError) as error:
-        raise UsageError(f"Cannot read {error.filename or where}: {error.strerror}.") from None
-    except OSError as error:
-        raise UnavailableError(f"Cannot read {where}: {error.strerror or error}.") from None
-
-
-def chunks(raw: Raw, where: str, size: int = CHUNK, *, live: bool = False) -> Iterator[bytes]:
+def chunks(raw: Raw, where: str, size: int = CHUNK, *, live: bool = False) -> Generator[bytes, None, None]:
     """Decompressed bytes. A `live` read returns what has come instead of waiting for a full chunk."""
-    stream, failures = _decompressed(raw, where)
+    stream, failures = _decompressed(raw)
     read = getattr(stream, "read1", stream.read) if live else stream.read
     try:
         while chunk := read(size):
             yield chunk
     except failures as error:
-        if getattr(error, "errno", None):
+        if is_storage_fault(error):
             raise
         raise DataError(f"{where} is truncated or damaged ({error}). Copy or write it again.") from None
 
 
-def _decompressed(raw: Raw, where: str) -> tuple[Any, tuple[type[Exception], ...]]:
+def _decompressed(raw: Raw) -> tuple[Any, tuple[type[Exception], ...]]:
     magic = raw.magic()
     if magic.startswith(b"\x1f\x8b"):
         import gzip
@@ -105,6 +92,4 @@ def _decompressed(raw: Raw, where: str) -> tuple[Any, tuple[type[Exception], ...
         import pyarrow as pa
 
         return pa.CompressedInputStream(pa.PythonFile(raw, "r"), "zstd"), (OSError,)
-    if magic.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        raise DataError(f"{where} is a workbook or a zip archive. Save the sheet as CSV, or unpack it.")
     return raw, ()

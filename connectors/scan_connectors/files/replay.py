@@ -1,26 +1,34 @@
-"""Files on disk, each series in time order."""
+"""Files that can be read more than once, each series in time order."""
 
 from __future__ import annotations
 
 import logging
 from collections.abc import Generator, Iterator, Sequence
+from dataclasses import replace
+from functools import partial
 from typing import Protocol
 
-import pyarrow as pa
-
+from scan_connectors.columns.screening import Screen
 from scan_connectors.contract import Batch, Position, Source
-from scan_connectors.errors import UsageError
+from scan_connectors.errors import ConnectorError, UsageError
 from scan_connectors.files.dataset import FILE_KEY, Dataset, sample_of
-from scan_connectors.files.listing import PARQUET_START, File, format_by_name
-from scan_connectors.files.order import OrderCheck
-from scan_connectors.files.position import resumed
+from scan_connectors.files.json_lines import JsonMessages, holds_messages
+from scan_connectors.files.lines import LineFiles
+from scan_connectors.files.order import OrderCheck, Stamps, find_clock_step
+from scan_connectors.files.position import ChangedError, resumed
 from scan_connectors.files.raw import open_raw
 from scan_connectors.files.spill import sort_by_time
-from scan_connectors.files.text_part import HEAD, TextPart, blocks
+from scan_connectors.files.text_part import HEAD, TextPart, blocks, head_of
+from scan_connectors.files.unpack import unpack
+from scan_connectors.formats.detect import format_by_magic, format_by_name
+from scan_connectors.formats.file import File
+from scan_connectors.formats.line_protocol.parser import LineParser
 from scan_connectors.formats.rows import Part
 from scan_connectors.options import Options
 
 log = logging.getLogger(__name__)
+
+_TEXT_FORMATS = ("csv", "jsonl", "line-protocol")
 
 
 class Log(Protocol):
@@ -32,7 +40,10 @@ class Log(Protocol):
     @property
     def has_keys(self) -> bool: ...
 
-    def stamps(self, *, keyed: bool) -> Iterator[tuple[pa.DictionaryArray | None, pa.Array]]: ...
+    def stamps(self, *, keyed: bool) -> Iterator[Stamps]: ...
+
+    def settle(self, rows_a_time: float | None) -> None:
+        """Make the choice of columns final, now that all times are seen. None if they are out of order."""
 
     def batches(self) -> Iterator[Batch]: ...
 
@@ -40,32 +51,70 @@ class Log(Protocol):
 class FileSource(Source):
     def __init__(self, files: Sequence[File], options: Options, where: str) -> None:
         self._where = where
-        self._several = len(files) > 1
-        self._log = _open_log(files, options, where)
+        self._options = options
+        self._files = [each for file in files for each in unpack(file, options)]
+        self._log = _open_log(self._files, options, where)
 
     def read(self, position: Position | None) -> Iterator[Batch]:
-        return resumed(self._in_time_order(), position, self._where)
+        return Screen(self._options).over(self._resumed(position))
+
+    def _resumed(self, position: Position | None) -> Iterator[Batch]:
+        try:
+            yield from resumed(self._in_time_order(), position, self._where)
+        except ChangedError as changed:  # which comes before any point does
+            self._options = replace(self._options, first_rules=True)
+            try:
+                self._log = _open_log(self._files, self._options, self._where)
+            except ConnectorError:
+                raise changed from None
+            yield from resumed(self._in_time_order(), position, self._where, self._warn_of_first_rules)
+
+    def _warn_of_first_rules(self) -> None:
+        log.warning(
+            "%s is read as it was when the checkpoint was made, though a new run would read it otherwise. "
+            "To start again the new way, delete the checkpoint.",
+            self._where,
+        )
 
     def _in_time_order(self) -> Iterator[Batch]:
-        if self._log is None:
+        if (readings := self._log) is None:
             return
         # Times alone settle it for most logs. Keys are read only if the times step back.
-        ordered = not self._log.has_times or (yield from _check_order(self._log, keyed=False))
-        if ordered or (self._log.has_keys and (yield from _check_order(self._log, keyed=True))):
-            yield from self._log.batches()
-            return
-        hint = f" If each file is a series of its own, pass --key {FILE_KEY}."
-        log.warning(
-            "%s is not in time order, so it is sorted first; an index counts the sorted points.%s",
-            self._where,
-            hint if self._several and not self._log.has_keys else "",
+        check = OrderCheck()
+        ordered = not readings.has_times or (yield from _check_order(readings, check, keyed=False))
+        readings.settle(check.rows_a_time if ordered else None)
+        if not ordered and readings.has_keys:
+            ordered = yield from _check_order(readings, check := OrderCheck(), keyed=True)
+        yield from readings.batches() if ordered else self._put_in_order(readings, check.culprit)
+
+    def _put_in_order(self, readings: Log, culprit: str | None) -> Iterator[Batch]:
+        step = None
+        if not self._options.first_rules:
+            step = yield from find_clock_step(readings.stamps(keyed=culprit is not None), culprit)
+        several = len(self._files) > 1 and FILE_KEY not in self._options.keys
+        hint = f" If each file is a series of its own, pass --key {FILE_KEY}." * (
+            several and not readings.has_keys
         )
-        yield from sort_by_time(self._log.batches())
+        if step is None:
+            log.warning(
+                "%s is not in time order, so it is sorted first; an index counts the sorted points.%s",
+                self._where,
+                hint,
+            )
+            yield from sort_by_time(readings.batches())
+            return
+        log.warning(
+            "The clock in %s steps back from %s to %s, so the rows are taken in the order that they were written.%s",
+            self._where,
+            step.before,
+            step.after,
+            hint or " If another series starts there, name the column that tells with --key.",
+        )
+        yield from sort_by_time(readings.batches(), by_row=True) if step.newest_first else readings.batches()
 
 
-def _check_order(readings: Log, *, keyed: bool) -> Generator[Batch, None, bool]:
-    check = OrderCheck()
-    for series, times in readings.stamps(keyed=keyed):
+def _check_order(readings: Log, check: OrderCheck, *, keyed: bool) -> Generator[Batch, None, bool]:
+    for _, series, times in readings.stamps(keyed=keyed):
         if not check.accepts(series, times):
             return False
         yield Batch.empty()  # lets the run loop notice a request to stop
@@ -77,15 +126,18 @@ def _open_log(files: Sequence[File], options: Options, where: str) -> Log | None
         if not file.size:
             log.warning("%s is empty.", file.where)
     formats = [(file, _format_of(file, options)) for file in files if file.size]
-    for format in {format for _, format in formats}:
+    kinds = {format for _, format in formats}
+    for format in kinds:
         refuse_foreign_flags(format, options)
-    lines = [file for file, format in formats if format == "line-protocol"]
-    if lines and len(lines) < len(formats):
-        raise UsageError(f"{where} mixes line protocol with other formats. Choose one with a glob.")
-    if lines:
-        from scan_connectors.files.lines import LineFiles
-
-        return LineFiles(lines, options)
+    filled = [file for file, _ in formats]
+    if "line-protocol" in kinds:
+        if len(kinds) > 1:
+            raise UsageError(f"{where} mixes line protocol with other formats. Choose one with a glob.")
+        return LineFiles(filled, "line-protocol", options, where, partial(LineParser, options))
+    if kinds == {"jsonl"} and holds_messages(
+        head := head_of(filled[0], options.encoding, "jsonl"), options, where
+    ):
+        return LineFiles(filled, "jsonl", options, where, partial(JsonMessages, head, options))
     parts = [part for file, format in formats if (part := _open_part(file, format, options)).names]
     sample = sample_of(parts)
     if sample is None:
@@ -96,24 +148,32 @@ def _open_log(files: Sequence[File], options: Options, where: str) -> Log | None
 
 
 def refuse_foreign_flags(format: str, options: Options) -> None:
-    if options.delimiter is not None and format not in ("csv", "tsv"):
-        raise UsageError(f"--delimiter is for CSV, and this source is {format}. Leave it out.")
-    if options.encoding is not None and format == "parquet":
-        raise UsageError("--encoding is for text, and this source is parquet. Leave it out.")
+    for flag, given in (("--delimiter", options.delimiter), ("--header-row", options.header_row)):
+        if given is not None and format not in ("csv", "tsv"):
+            raise UsageError(f"{flag} is for CSV, and this source is {format}. Leave it out.")
+    if options.encoding is not None and format in ("parquet", "arrow"):
+        raise UsageError(f"--encoding is for text, and this source is {format}. Leave it out.")
 
 
 def _format_of(file: File, options: Options) -> str:
-    if options.format:
-        return options.format
+    if format := file.format or options.format:
+        return "jsonl" if format == "json" else format
     with open_raw(file) as raw:
-        if raw.magic() == PARQUET_START:
-            return "parquet"
-    return format_by_name(file.path) or next(blocks(file, options.encoding, None, size=HEAD))[2]
+        if format := format_by_magic(raw.magic()):
+            return format
+    # A "workbook" is often text under another name.
+    if (format := format_by_name(file.path)) in (*_TEXT_FORMATS, "parquet", "arrow"):
+        return format
+    return next(blocks(file, options.encoding, None, size=HEAD))[2]
 
 
 def _open_part(file: File, format: str, options: Options) -> Part:
-    if format != "parquet":
-        return TextPart(file, format, options)
-    from scan_connectors.files.parquet import ParquetPart
+    if format == "arrow":
+        from scan_connectors.formats.arrow import ArrowPart
 
-    return ParquetPart(file, options)
+        return ArrowPart(file, options)
+    if format == "parquet":
+        from scan_connectors.formats.parquet import ParquetPart
+
+        return ParquetPart(file, options)
+    return TextPart(file, format, options)

@@ -9,13 +9,11 @@ from pathlib import Path
 
 from scan_connectors.contract import Source
 from scan_connectors.errors import UsageError
-from scan_connectors.files.listing import File, list_files
+from scan_connectors.files.listing import list_files
 from scan_connectors.files.pipe import PipeSource
-from scan_connectors.files.raw import reading
 from scan_connectors.files.replay import FileSource
-from scan_connectors.options import Options
-
-FORMATS = ("parquet", "csv", "tsv", "jsonl", "line-protocol")
+from scan_connectors.formats.file import File, reading
+from scan_connectors.options import FORMATS, Options
 
 
 def open_file_source(location: str, options: Options) -> Source:

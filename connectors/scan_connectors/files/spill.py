@@ -22,10 +22,13 @@ RUN_POINTS = 2**20  # held in memory while sorting, and again while merging
 Points = NDArray[np.void]
 
 
-def sort_by_time(batches: Iterable[Batch]) -> Iterator[Batch]:
-    """Yield an empty batch for each one read, then all points in time order. Ties keep their order."""
+def sort_by_time(batches: Iterable[Batch], *, by_row: bool = False) -> Iterator[Batch]:
+    """Yield an empty batch for each one read, then all points in time order. Ties keep their order.
+
+    `by_row` is for a log that is newest first, and whose times cannot be trusted: it is simply reversed.
+    """
     with ExitStack() as cleanup:
-        sorter = _Sorter(cleanup)
+        sorter = _Sorter(cleanup, by_row)
         bad = 0
         for batch in batches:
             sorter.add(batch)
@@ -37,8 +40,9 @@ def sort_by_time(batches: Iterable[Batch]) -> Iterator[Batch]:
 
 
 class _Sorter:
-    def __init__(self, cleanup: ExitStack) -> None:
+    def __init__(self, cleanup: ExitStack, by_row: bool) -> None:
         self._cleanup = cleanup
+        self._order, self._merge = (_reversed, _last_first) if by_row else (_sorted, _merge)
         self._numbering = Numbering()
         self._time_type: pa.DataType | None = None
         self._held: list[Points] = []
@@ -63,7 +67,9 @@ class _Sorter:
         if self._runs and self._held:
             self._spill()
         names, done = pa.array(self._numbering.names, pa.string()), 0
-        for points in _merge(self._runs) if self._runs else [_sorted(self._held)] if self._held else []:
+        for points in (
+            self._merge(self._runs) if self._runs else [self._order(self._held)] if self._held else []
+        ):
             for start in range(0, len(points), BATCH_POINTS):
                 piece = points[start : start + BATCH_POINTS]
                 done += len(piece)
@@ -74,7 +80,7 @@ class _Sorter:
                 yield Batch(series, piece["value"].copy(), times, None, done / self._total)
 
     def _spill(self) -> None:
-        points, self._held = _sorted(self._held), []
+        points, self._held = self._order(self._held), []
         try:
             # It has no name, so not even a killed run leaves it behind.
             self._file = self._file or self._cleanup.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
@@ -129,6 +135,17 @@ def _merge(runs: list[_Run]) -> Iterator[Points]:
         if not ends or sum(map(len, ready)) >= BATCH_POINTS // 2:
             yield _joined(ready)
             ready = []
+
+
+def _last_first(runs: list[_Run]) -> Iterator[Points]:
+    while runs:
+        run = runs.pop()
+        run.fill(run.unread)
+        yield run.points
+
+
+def _reversed(pieces: list[Points]) -> Points:
+    return _joined(pieces)[::-1].copy()
 
 
 def _joined(pieces: list[Points]) -> Points:

@@ -8,8 +8,8 @@ from dataclasses import replace
 import pyarrow as pa
 
 from scan_connectors.errors import DataError
-from scan_connectors.files.listing import File
 from scan_connectors.files.raw import CHUNK, chunks, open_raw
+from scan_connectors.formats.file import File
 from scan_connectors.formats.rows import SAMPLE_ROWS, Parser, Rows
 from scan_connectors.formats.text import Text
 from scan_connectors.options import Options
@@ -36,7 +36,7 @@ def make_parser(format: str, head: bytes, options: Options, where: str) -> Parse
         return JsonParser(head, where)
     from scan_connectors.formats.csv_rows import CsvParser
 
-    return CsvParser(head, options, where)
+    return CsvParser(head, replace(options, format=format), where)
 
 
 def take_sample(parser: Parser, head: bytes, where: str) -> pa.Table:
@@ -71,9 +71,13 @@ class TextPart:
                 line += block.count(b"\n")
 
     def _head(self) -> bytes:
-        head = b""
-        for block, _, _ in blocks(self.file, self._encoding, self._format, size=HEAD):
-            head += block
-            if len(head) >= HEAD // 2 and head.count(b"\n") > 2:
-                break
-        return head
+        return head_of(self.file, self._encoding, self._format)
+
+
+def head_of(file: File, encoding: str | None, format: str) -> bytes:
+    head = b""
+    for block, _, _ in blocks(file, encoding, format, size=HEAD):
+        head += block
+        if len(head) >= HEAD // 2 and head.count(b"\n") > 2:
+            break
+    return head

@@ -6,24 +6,27 @@ import csv
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from scan_connectors.columns.dates import looks_like_clock, looks_like_date
+from scan_connectors.columns.clocks import looks_like_clock
+from scan_connectors.columns.dates import looks_like_date
 from scan_connectors.columns.names import TIME_NAME, find_column, words
-from scan_connectors.columns.numbers import FALSE, TRUE, as_mask, looks_numeric, tidy
+from scan_connectors.columns.numbers import FALSE, TRUE, as_mask, looks_measured, looks_numeric, tidy
 from scan_connectors.columns.roles import check_width
 from scan_connectors.columns.times import epoch_unit
+from scan_connectors.errors import UsageError
 from scan_connectors.formats.text import MAX_LINE
 
 _SEPARATORS = "\t;|, "  # a comma is also a decimal mark, and a space is in many a date: try them last
 _ROWS_JUDGED = 300
 _CELLS_JUDGED = 50_000
 _LOOSE_NUMBER = re.compile(r"(?:^| )[-+<>~]?[\d.,]*\d(?: |$)")  # "about 5", but not "m3/h"
+_UNIT = re.compile(r"[/°%]|^deg|^[(\[]")
 _MISSING, _TEXT, _DATUM = " ", "t", "d"
 
 
@@ -40,6 +43,7 @@ class _Row:
     line: int
     cells: list[str]
     kinds: str  # one letter per cell
+    dated: bool = False
 
     @property
     def next_line(self) -> int:
@@ -60,21 +64,72 @@ def split_rows(text: str, separator: str) -> Iterator[tuple[int, list[str]]]:
         line = reader.line_num
 
 
-def find_layout(head: bytes, separator: str | None, wanted: Sequence[str], where: str) -> Layout:
+def find_layout(
+    head: bytes, separator: str | None, wanted: Sequence[str], where: str, header_row: int | None = None
+) -> Layout:
     """`wanted` are the columns that flags name, which help to tell the header from a title."""
-    text = b"\n".join(head.split(b"\n", _ROWS_JUDGED)[:_ROWS_JUDGED]).decode()
-    if hint := re.match(r'"?sep=(.)"?[ \t,;]*(?=\n)', text, re.IGNORECASE):
-        separator, text = separator or hint[1], text[hint.end() :]
-    for candidate in [separator] if separator else [mark for mark in _SEPARATORS if mark in text]:
-        rows = _read_rows(text, candidate, where)
-        layout = _locate(rows, candidate, wanted)
+    if hint := re.match(rb'"?sep=([ -~\t])"?[ \t,;]*(?=\n)', head, re.IGNORECASE):
+        separator, head = separator or hint[1].decode(), head[hint.end() :]
+    lines = head.split(b"\n")
+    top = header_row - 1 if header_row else _top_of_table(lines)
+    if header_row and not b"".join(lines[top : top + 1]).strip():
+        raise UsageError(f"Line {header_row:,} of {where} is blank or is not there. Check --header-row.")
+    text = b"\n".join(lines[top : top + _ROWS_JUDGED]).decode()
+    layout = _find_separator(text, separator, wanted, where, None if header_row is None else bool(header_row))
+    return replace(layout, skip=layout.skip + top)
+
+
+def _top_of_table(lines: list[bytes]) -> int:
+    """Where to start judging. An instrument's header may be longer than all the lines that are judged."""
+    filled = [at for at, line in enumerate(lines) if line.strip()]
+    if len(filled) < _ROWS_JUDGED:
+        return 0
+    starts_with_digit = [bool(re.match(rb'[\s"]*[-+]?\d', lines[at])) for at in filled[: 20 * _ROWS_JUDGED]]
+    if sum(starts_with_digit[:_ROWS_JUDGED]) > _ROWS_JUDGED / 2 or not all(
+        starts_with_digit[-_ROWS_JUDGED // 10 :]
+    ):
+        return 0
+    last_text = max(at for at, digit in enumerate(starts_with_digit) if not digit)
+    is_header = sum(starts_with_digit[:last_text]) < last_text / 10
+    return filled[max(last_text - _ROWS_JUDGED // 10, 0)] if is_header else 0
+
+
+def _find_separator(
+    text: str, separator: str | None, wanted: Sequence[str], where: str, headed: bool | None
+) -> Layout:
+    """`headed` says that the first line is the header, or that there is none. None leaves it to be found."""
+    candidates = [separator] if separator else [mark for mark in _SEPARATORS if mark in text]
+    tables = {}
+    for candidate in candidates:
+        rows = tables[candidate] = _read_rows(text, candidate, where)
+        layout = _locate(rows, candidate, wanted, headed)
         if separator or (layout.has_data and _splits_well(rows, layout)):
             return layout
-    single = _locate(_read_rows(text, "\x1f", where), "\x1f", wanted)
+    rows = _read_rows(text, "\x1f", where)
+    single = _locate(rows, "\x1f", wanted, headed)
+    if single.has_data and 2 * sum(row.kinds == _DATUM for row in rows) >= sum(
+        row.line >= single.skip for row in rows
+    ):
+        return single
+    # What stands above rows of several cells, and has only one, is a greeting or the end of a torn line.
+    for candidate, rows in tables.items() if headed is None else ():
+        layout = _locate(rows, candidate, wanted, False)
+        above = [row for row in rows if row.line < layout.skip]
+        if (
+            layout.has_data
+            and _splits_well(rows, layout)
+            and all(len(row.cells) != len(layout.names) for row in above)
+        ):
+            if candidate == " " or all(len(row.cells) == 1 for row in above[-1:]):
+                return layout
     if single.has_data:
         return single
     commonest = max(",;\t|", key=text.count)
-    return _locate(_read_rows(text, commonest, where), commonest, wanted)
+    return _locate(_read_rows(text, commonest, where), commonest, wanted, headed)
+
+
+def is_heading(line: bytes, separator: str) -> bool:
+    return all(_DATUM not in row.kinds for row in _read_rows(line.decode(), separator, ""))
 
 
 def _read_rows(text: str, separator: str, where: str) -> list[_Row]:
@@ -87,11 +142,19 @@ def _read_rows(text: str, separator: str, where: str) -> list[_Row]:
             size += len(cells)
         if size > _CELLS_JUDGED:
             break
-    texts = tidy(pa.array([cell for _, cells in records for cell in cells], pa.string()))
-    datum = looks_numeric(texts) | looks_like_date(texts) | looks_like_clock(texts)
-    datum |= as_mask(pc.is_in(texts, pa.array(TRUE + FALSE)))
+    written = pa.array([cell for _, cells in records for cell in cells], pa.string())
+    texts = tidy(written)
+    dated = looks_like_date(texts) | looks_like_clock(texts)
+    datum = looks_numeric(texts) | dated | as_mask(pc.is_in(texts, pa.array(TRUE + FALSE)))
+    measured = looks_measured(written)
+    if measured[len(measured) // 2 :].sum() > len(records) / 4:  # or else "10 m" is the name of a column
+        datum |= measured
+    flags = iter(dated.tolist())
     letters = iter(np.where(datum, _DATUM, np.where(as_mask(texts.is_valid()), _TEXT, _MISSING)).tolist())
-    return [_Row(line, cells, "".join(islice(letters, len(cells)))) for line, cells in records]
+    return [
+        _Row(line, cells, "".join(islice(letters, len(cells))), any(list(islice(flags, len(cells)))))
+        for line, cells in records
+    ]
 
 
 def _splits_well(rows: list[_Row], layout: Layout) -> bool:
@@ -105,12 +168,13 @@ def _splits_well(rows: list[_Row], layout: Layout) -> bool:
     return len(layout.names) > 1 and 2 * several >= len(data)
 
 
-def _locate(rows: list[_Row], separator: str, wanted: Sequence[str]) -> Layout:
-    body = [row for row in rows if not _is_comment(row)]
+def _locate(rows: list[_Row], separator: str, wanted: Sequence[str], headed: bool | None) -> Layout:
+    given = _uncommented(rows[0], len(rows[-1].cells)) if headed and rows else None
+    body = [row for row in rows[given is not None :] if not _is_comment(row)]
     typical = [row for row in body if _DATUM in row.kinds]
     typical = typical[len(typical) // 2 :]
     if not typical:
-        header = _choose_header(body[:10], wanted)
+        header = given or _choose_header(body[:10], wanted, 0)
         return Layout(
             separator, _names(header.cells) if header else [], header.next_line if header else 0, False
         )
@@ -122,12 +186,14 @@ def _locate(rows: list[_Row], separator: str, wanted: Sequence[str]) -> Layout:
     ]
     first = next((row for row in body if _is_data(row, places, width, row is body[0])), typical[0])
     above = [row for row in body if row.line < first.line]
-    header = _choose_header(above, wanted)
-    if header is None or len(header.cells) < width:
+    header = given or _choose_header(above, wanted, max(places, default=0) + 1)
+    if not given and (header is None or len(header.cells) < width):
         header = _commented_header(rows, first, width) or header
-    if header is None:
+    if header is None or headed is False:
         return Layout(separator, _invented_names(first, width), first.line, True)
-    last = header
+    # Comments straight below the header, such as its units, are no rows.
+    below = min((row.line for row in above if row.line > header.line), default=first.line)
+    last = [header, *(row for row in rows if header.line < row.line < below)][-1]
     for row in (row for row in above if row.line > header.line):
         # Units have words where the numbers go. Anything else may be a reading, if only a missing one.
         texts = [row.cells[at] for at in places if row.kinds[at : at + 1] == _TEXT]
@@ -150,12 +216,13 @@ def _is_data(row: _Row, places: list[int], width: int, is_top: bool) -> bool:
     return _DATUM in kinds and _TEXT not in kinds and "" not in kinds
 
 
-def _choose_header(rows: list[_Row], wanted: Sequence[str]) -> _Row | None:
-    def merit(row: _Row) -> tuple[int, bool, int, bool]:
+def _choose_header(rows: list[_Row], wanted: Sequence[str], width: int) -> _Row | None:
+    def merit(row: _Row) -> tuple[int, bool, bool, int, bool]:
         cells = {cell.strip() for cell in row.cells} - {""}
         asked = sum(find_column(name, cells) is not None for name in wanted)
         usual = any(TIME_NAME.fullmatch(words(cell)) or words(cell) == "value" for cell in cells)
-        return asked, usual and len(cells) > 1 and row.kinds.count(_DATUM) != 1, len(cells), usual
+        fits = len(row.cells) >= width and not row.dated  # an instrument's "Date 2026/03/14" heads nothing
+        return asked, fits, usual and len(cells) > 1 and row.kinds.count(_DATUM) != 1, len(cells), usual
 
     # Of equals, take the top one of the last paragraph: a title has a gap below it, and units come second.
     best = max(map(merit, rows), default=None)
@@ -167,12 +234,22 @@ def _choose_header(rows: list[_Row], wanted: Sequence[str]) -> _Row | None:
 
 def _commented_header(rows: list[_Row], first: _Row, width: int) -> _Row | None:
     """The "# time,value" that numpy writes, or a header whose first column is called "#"."""
-    above = [row for row in rows if row.line < first.line]
-    if not above or not above[-1].cells[0].startswith("#"):
-        return None
-    cells = [above[-1].cells[0].lstrip("# "), *above[-1].cells[1:]]
-    cells = cells[1:] if len(cells) == width + 1 and not cells[0] else cells
-    return _Row(above[-1].line, cells, _TEXT * width) if len(cells) == width > 1 else None
+    *_, upper, lower = [None, None, *(row for row in rows if row.line < first.line)]
+    fitting = [row and _is_marked(row) and _uncommented(row, width) for row in (upper, lower)]
+    names, units = (row if row and len(row.cells) == width > 1 else None for row in fitting)
+    return names if names and units and any(map(_UNIT.search, units.cells)) else units
+
+
+def _is_marked(row: _Row) -> bool:
+    return row.cells[0].startswith("#")
+
+
+def _uncommented(row: _Row, width: int) -> _Row:
+    if not _is_marked(row):
+        return row
+    cells = [row.cells[0].lstrip("# "), *row.cells[1:]]
+    cells = cells[1:] if not cells[0] and len(cells) - 1 == width else cells
+    return _Row(row.line, cells, _TEXT * len(cells))
 
 
 def _invented_names(first: _Row, width: int) -> list[str]:

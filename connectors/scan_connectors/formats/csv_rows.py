@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import logging
+import re
 from collections.abc import Sequence
 
 import pyarrow as pa
 from pyarrow import csv
 
 from scan_connectors.columns.numbers import decimal_mark, first_undecided, plain
+from scan_connectors.columns.survey import ROWS_TO_JUDGE
 from scan_connectors.errors import UsageError
-from scan_connectors.formats.csv_layout import find_layout, split_rows
+from scan_connectors.formats.csv_layout import find_layout, is_heading, split_rows
 from scan_connectors.formats.rows import Rows, named_by_flags
 from scan_connectors.options import Options
 
@@ -19,12 +21,19 @@ log = logging.getLogger(__name__)
 
 class CsvParser:
     def __init__(self, head: bytes, options: Options, where: str) -> None:
-        layout = find_layout(head, _separator(options), named_by_flags(options), where)
+        layout = find_layout(head, _separator(options), named_by_flags(options), where, options.header_row)
         self.names = layout.names
         self.has_data = layout.has_data
+        # Above a first few rows, what looks like the table may be an instrument's settings or a torn line.
+        self.is_settled = layout.skip <= 1 or head.count(b"\n") >= layout.skip + ROWS_TO_JUDGE
         self._separator = layout.separator
         self._skip = layout.skip
         self._where = where
+        self._one_table = bool(options.header_row)
+        self._next_table: int | None = None  # the line of a header further down
+        first, separator = re.escape(self.names[0] if self.names else ""), re.escape(self._separator)
+        self._header_mark = self.names[0].encode() if len(self.names) > 1 else b""
+        self._header = re.compile(rf'^"?{first}"?{separator}.*'.encode(), re.MULTILINE)
         if self._separator == ";" and options.decimal is None and self.has_data:
             self._doubt_points(head)
 
@@ -34,8 +43,25 @@ class CsvParser:
         if line < self._skip:
             lines = block.split(b"\n", self._skip - line)
             block, line = b"".join(lines[self._skip - line :]), self._skip
+        if self._next_table is None and self._header_mark and self._header_mark in block:
+            self._find_next_table(block, line)
+        if self._one_table and self._next_table is not None:
+            block = b"".join(block.splitlines(keepends=True)[: max(self._next_table - line, 0)])
         table = self._parse_regular(block, names)
         return self._parse_irregular(block, line, names) if table is None else Rows(table)
+
+    def _find_next_table(self, block: bytes, line: int) -> None:
+        match = self._header.search(block)
+        if match is None or not is_heading(match[0], self._separator):
+            return
+        self._next_table = line + block.count(b"\n", 0, match.start())
+        log.warning(
+            "%s has another header in line %d, %s. To read the table below it alone, pass --header-row %d.",
+            self._where,
+            self._next_table + 1,
+            "where reading stops" if self._one_table else "and its rows are taken as more of the same series",
+            self._next_table + 1,
+        )
 
     def _parse_regular(self, block: bytes, names: Sequence[str]) -> pa.Table | None:
         """Arrow reads a block in which every row has the header's cells."""
@@ -75,7 +101,7 @@ class CsvParser:
             if len(cells) > width and any(cell.strip() for cell in cells[width:]):
                 faults.append(
                     f"{self._where}, line {line + at + 1:,}: {len(cells)} cells under {width} column names "
-                    "(quote any cell that holds the separator, or check --delimiter); row skipped"
+                    "(quote any cell that holds the separator, or check --delimiter and --header-row); row skipped"
                 )
             elif width > 1 or cells[0].strip():
                 rows.append(cells + [""] * (width - len(cells)))

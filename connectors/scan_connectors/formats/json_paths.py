@@ -42,9 +42,3 @@ def element(field: Any, at: int, length: int) -> Any:
     if len(field) != length:
         raise ValueError("its arrays of values, times and keys differ in length")
     return field[at]
-
-
-def holds_numbers(field: Any) -> bool:
-    if isinstance(field, list):
-        return not field or any(map(holds_numbers, field))
-    return field is None or type(field) in (int, float)

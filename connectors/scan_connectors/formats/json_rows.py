@@ -19,7 +19,8 @@ MAX_DEPTH = 64
 
 Path = tuple[str, ...]
 
-_LINES_JUDGED = 2000
+LINES_JUDGED = 2000
+COMMENTS = (b"#", b"//", b"```")
 _STRING = re.compile(rb'"(?:[^"\\\n]++|\\.)*+"')
 _STEPS = np.zeros(256, np.int8)
 _STEPS[list(b"[{")], _STEPS[list(b"]}")] = 1, -1
@@ -30,25 +31,20 @@ _TYPES = {str: pa.string(), bool: pa.bool_(), int: pa.int64(), float: pa.float64
 class JsonParser:
     def __init__(self, head: bytes, where: str) -> None:
         self._where = where
-        self._check_depth(head)
-        if re.match(rb"\s*(?:\[\s*[{\[]|[{\[][ \t]*\n)", head):
-            raise DataError(
-                f"{where} is one JSON document, not JSON Lines with an object on each line. "
-                "Convert it first, for example with: jq -c '.[]'"
-            )
+        check_depth(head, where)
         self._paths: dict[str, Path] = {}
         self._types: dict[str, set[type]] = {}
-        lines = head.split(b"\n", _LINES_JUDGED)[:_LINES_JUDGED]
+        lines = head.split(b"\n", LINES_JUDGED)[:LINES_JUDGED]
         for _, record in _records(lines, json.JSONDecoder()):
             for path, value in _leaves(record or {}, ()):
                 self._paths.setdefault(".".join(path), path)
                 self._types.setdefault(".".join(path), set()).update([] if value is None else [type(value)])
             check_width(len(self._paths), where)
         self.names = list(self._paths)
-        self.has_data = bool(self.names)
+        self.has_data = self.is_settled = bool(self.names)
 
     def parse(self, block: bytes, line: int, names: Sequence[str]) -> Rows:
-        self._check_depth(block)
+        check_depth(block, self._where)
         table = self._parse_regular(block, names)
         return self._parse_irregular(block, line, names) if table is None else Rows(table)
 
@@ -105,12 +101,12 @@ class JsonParser:
         }
         return Rows(pa.table(columns), faults)
 
-    def _check_depth(self, block: bytes) -> None:
-        if _depth(block) > MAX_DEPTH and _depth(_STRING.sub(b"", block)) > MAX_DEPTH:
-            raise DataError(
-                f"{self._where} nests JSON more than {MAX_DEPTH} deep, which is the limit. "
-                "Flatten its records."
-            )
+
+def check_depth(block: bytes, where: str) -> None:
+    if _depth(block) > MAX_DEPTH and _depth(_STRING.sub(b"", block)) > MAX_DEPTH:
+        raise DataError(
+            f"{where} nests JSON more than {MAX_DEPTH} deep, which is the limit. Flatten its records."
+        )
 
 
 def _is_rounded(column: pa.ChunkedArray) -> bool:
@@ -130,7 +126,7 @@ def _records(lines: list[bytes], decoder: json.JSONDecoder) -> Iterator[tuple[in
     """Each line's number and its object, or None if it holds none."""
     for at, line in enumerate(lines):
         text = line.decode().strip().removesuffix(",")
-        if not text or text.startswith(("#", "//", "```")):
+        if not text or line.lstrip().startswith(COMMENTS):
             continue
         try:
             record = decoder.decode(text)

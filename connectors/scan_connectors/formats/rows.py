@@ -8,7 +8,7 @@ from typing import Protocol
 
 import pyarrow as pa
 
-from scan_connectors.files.listing import File
+from scan_connectors.formats.file import File
 from scan_connectors.options import Options
 
 BATCH_POINTS = 2**19  # enough to give each of 10,000 series a run of points
@@ -27,6 +27,7 @@ class Parser(Protocol):
 
     names: list[str]
     has_data: bool
+    is_settled: bool  # more lines would not change `names`
 
     def parse(self, block: bytes, line: int, names: Sequence[str]) -> Rows:
         """Read these columns from a block that starts after `line` lines."""

@@ -45,7 +45,7 @@ class Text:
 
     def feed(self, chunk: bytes, *, last: bool = False) -> bytes:
         """The records that this chunk completes."""
-        chunk = self._decode(chunk, last)
+        chunk = self.decode(chunk, last)
         if self._after_return and chunk:
             chunk, self._after_return = chunk.removeprefix(b"\n"), False
         data = self._pending + chunk
@@ -64,9 +64,10 @@ class Text:
                 f"{self._where} has a line of more than {MAX_LINE >> 20} MiB, which is the limit. "
                 "Check that it is text with one record to a line, and that every quote is closed."
             )
-        return block if self.format == "line-protocol" else self._as_utf8(block)
+        return block if self.format == "line-protocol" else self.as_utf8(block)
 
-    def _decode(self, chunk: bytes, last: bool) -> bytes:
+    def decode(self, chunk: bytes, last: bool = False) -> bytes:
+        """The chunk in UTF-8, unless it is in a code page that only `as_utf8` will notice."""
         if self._start is not None:
             chunk = self._start + chunk
             if len(chunk) < 4 and not last and not chunk.endswith(b"\n"):
@@ -92,7 +93,7 @@ class Text:
             self._decoder = codecs.getincrementaldecoder(self._encoding)(errors)
         elif len(re.findall(rb"[\0-\x08\x0e-\x19]", head[:1024])) > max(len(head[:1024]) // 20, 2):
             raise DataError(
-                f"{self._where} is neither Parquet nor text. Save it as Parquet, CSV or JSON Lines."
+                f"{self._where} is neither text nor in a format that is read. Save it as Parquet, CSV or JSON."
             )
 
     def _one_line_end(self, data: bytes) -> bytes:
@@ -112,7 +113,7 @@ class Text:
             end = data.rfind(b"\n", 0, closed) + 1
         return end
 
-    def _as_utf8(self, block: bytes) -> bytes:
+    def as_utf8(self, block: bytes) -> bytes:
         if block.isascii():
             return block
         try:

@@ -9,13 +9,14 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
+from scan_connectors.columns.roles import announce, shown
 from scan_connectors.contract import Batch
 from scan_connectors.database.history import History, Memo, Page, Stride, Tick
 from scan_connectors.database.moments import nanoseconds_at
 from scan_connectors.database.pieces import Piece, merge
 from scan_connectors.database.polling import PollingSource
 from scan_connectors.errors import DataError, UsageError
-from scan_connectors.formats.line_protocol.naming import MEASUREMENT_KEY, name_series
+from scan_connectors.formats.line_protocol.naming import MEASUREMENT_KEY, MergeWatch, name_series
 from scan_connectors.influxdb.client import EXAMPLE, Influx, quote
 from scan_connectors.options import Options
 
@@ -34,15 +35,22 @@ class _Measurement(History):
     ticks_per_second = 1e9
 
     def __init__(self, influx: Influx, options: Options) -> None:
-        if options.time not in (None, "time") or options.decimal:
-            raise UsageError("InfluxDB gives each point's time and numbers. Leave out --time and --decimal.")
+        if options.time not in (None, "time") or options.decimal or options.time_format:
+            raise UsageError(
+                "InfluxDB gives each point's time and numbers. Leave out --time, --time-format and --decimal."
+            )
         self._influx = influx
         self._options = options
         self._measurement = influx.url.need("measurement", EXAMPLE)
         self.name = f"the measurement {self._measurement!r}"
         self._from = f"FROM {quote(self._measurement)}"
-        self._fields = self._choose_fields()
+        kinds = self._show(f"FIELD KEYS {self._from}")
+        self._fields = self._choose_fields(kinds)
         self._check_keys()
+        self._merges = MergeWatch(options)
+        keys = shown(options.keys) if options.keys else "all tags"
+        ignored = sorted({name for name, _ in kinds} - set(self._fields))
+        announce(self.name, "each point's", keys, shown(self._fields), shown(ignored))
         self._select = f"SELECT {', '.join(f'{quote(name)}::field' for name in self._fields)} {self._from}"
         self._stride = Stride(first=10**9)
 
@@ -76,11 +84,13 @@ class _Measurement(History):
         where = f"WHERE time >= {start} AND time < {start + length}"
         for series in self._influx.query(f"{self._select} {where} GROUP BY *"):
             stamps, *columns = zip(*series["values"], strict=True)
-            times = np.array(stamps, np.int64)
+            times, tags = np.array(stamps, np.int64), series.get("tags") or {}
             for field, cells in zip(self._fields, columns, strict=True):
                 values = self._numbers(field, cells)
                 present = ~np.isnan(values)  # null: the point has other fields only
-                name = name_series(self._measurement, series.get("tags") or {}, field, self._options)
+                name = name_series(self._measurement, tags, field, self._options)
+                if present.any():
+                    self._merges.see(name, tags)
                 pieces.append(Piece(name, times[present], values[present]))
         batch = merge(pieces, pa.timestamp("ns", "UTC"))
         return batch, len(batch.values)
@@ -100,8 +110,7 @@ class _Measurement(History):
     def _show(self, what: str) -> list[list[str]]:
         return [row for series in self._influx.query(f"SHOW {what}") for row in series["values"]]
 
-    def _choose_fields(self) -> list[str]:
-        kinds = self._show(f"FIELD KEYS {self._from}")
+    def _choose_fields(self, kinds: list[list[str]]) -> list[str]:
         if not kinds:
             names = ", ".join(repr(row[0]) for row in self._show("MEASUREMENTS LIMIT 30")) or "none"
             raise UsageError(

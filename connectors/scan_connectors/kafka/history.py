@@ -5,6 +5,7 @@ from __future__ import annotations
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack
+from typing import Any
 
 from kafka import TopicPartition
 
@@ -13,6 +14,7 @@ from scan_connectors.errors import UnavailableError, UsageError
 from scan_connectors.kafka.cluster import Cluster
 from scan_connectors.kafka.config import parse_address
 from scan_connectors.kafka.messages import Decoder
+from scan_connectors.kafka.sampling import Sampler
 from scan_connectors.kafka.trouble import Rejects
 from scan_connectors.options import Options
 
@@ -26,11 +28,12 @@ class TopicHistory(Source):
     def __init__(self, location: str, options: Options) -> None:
         address = parse_address(location)
         self._topic = address.topic
-        self._decoder = Decoder(options)
+        self._decoder = Decoder(options, self._topic)
         self._rejects = Rejects()
         self._cluster = Cluster(address.servers, options.kafka_config)
         self._cleanup = ExitStack()
         self._cleanup.callback(self._cluster.close)
+        self._cleanup.callback(self._decoder.close)
 
     def read(self, position: Position | None) -> Iterator[Batch]:
         with self._cluster.explaining_errors(f"read the topic {self._topic!r}"):
@@ -48,6 +51,7 @@ class TopicHistory(Source):
         for place, offset in consumer.beginning_offsets(places).items():
             consumer.seek(place, offset)
         heard_at = time.monotonic()
+        samplers = {place: self._decoder.sampler() for place in places}
         # The position is also past transaction markers and aborted records.
         while ends := {place: end for place, end in ends.items() if consumer.position(place) < end}:
             if time.monotonic() - heard_at > self._cluster.patience:
@@ -57,15 +61,19 @@ class TopicHistory(Source):
                 )
             consumer.pause(*(place for place in places if place not in ends))
             fetched = consumer.poll(timeout_ms=_POLL_MS)
-            records = [
-                each for place, end in ends.items() for each in fetched.get(place, ()) if each.offset < end
-            ]
-            batch, rejects = self._decoder.decode(records)
-            self._rejects.all_so_far &= not len(batch.values)
-            self._rejects.report(rejects)
-            self._rejects.stop_if_hopeless(caught_up=False, ended=False)
-            yield batch
-            heard_at = time.monotonic() if records else heard_at
+            for place, end in ends.items():
+                records = [each for each in fetched.get(place, ()) if each.offset < end]
+                heard_at = time.monotonic() if records else heard_at
+                yield self._batch(records, samplers[place], last=consumer.position(place) >= end)
+
+    def _batch(self, records: list[Any], sampler: Sampler | None, *, last: bool) -> Batch:
+        if sampler and sampler.learnt is None:
+            records = sampler.release(records, last=last) or []
+        batch, rejects = self._decoder.decode(records, sampler.learnt if sampler else None)
+        self._rejects.all_so_far &= not len(batch.values)
+        self._rejects.report(rejects)
+        self._rejects.stop_if_hopeless(caught_up=False, ended=False)
+        return batch
 
     def close(self) -> None:
         self._cleanup.close()

@@ -11,10 +11,17 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from scan_connectors.columns.records.learning import Sample
+from scan_connectors.columns.records.learnt import Learnt
+from scan_connectors.columns.records.notices import Notices
+from scan_connectors.columns.records.reader import RecordReader
+from scan_connectors.columns.records.times import TIME_TYPE
+from scan_connectors.columns.screening import Screen
 from scan_connectors.contract import Batch
 from scan_connectors.errors import UsageError
 from scan_connectors.formats.line_protocol.parser import BadLine, LineParser, Parsed
-from scan_connectors.kafka.json_readings import TIME_TYPE, JsonReader
+from scan_connectors.formats.schemas import Schemas
+from scan_connectors.kafka.sampling import Sampler
 from scan_connectors.kafka.sending import Message
 from scan_connectors.options import Options
 from scan_connectors.support.throttle import Throttle
@@ -43,13 +50,19 @@ class Reject(NamedTuple):
 
 
 class Decoder:
-    def __init__(self, options: Options) -> None:
+    def __init__(self, options: Options, topic: str = "") -> None:
         if options.format not in (None, "json", "jsonl", "line-protocol"):
             raise UsageError(
                 f"Kafka messages can be JSON, bare numbers or line-protocol, not {options.format}."
             )
-        self._lines = LineParser(options) if options.format == "line-protocol" else None
-        self._json = JsonReader(options)
+        where = f"the topic {topic!r}"
+        self._options = options
+        self._lines = LineParser(options, where) if options.format == "line-protocol" else None
+        self._schemas = _open_schemas(options)
+        self._notices = Notices(where, on_topic=True)
+        self._screen = Screen(options)
+        self._readers: list[tuple[Learnt, RecordReader]] = []
+        self._reader(Learnt())  # refuses bad flags before anything is read
         self._time_field = None if options.time == "none" else options.time
         self._warn = Throttle(log)
         # The choices that give a stored state its meaning.
@@ -59,12 +72,38 @@ class Decoder:
             "--value": list(options.values),
             "--time": options.time,
             "--time-unit": options.time_unit,
+            "--time-format": options.time_format,
+            "--date-order": options.date_order,
+            "--decimal": options.decimal,
+            "--missing": list(options.missing) or None,
         }
 
-    def decode(self, records: Sequence[Any]) -> tuple[Batch, list[Reject]]:
+    def sampler(self) -> Sampler | None:
+        """For a partition of which nothing has been read. Line protocol leaves nothing to learn."""
+        if self._lines:
+            return None
+        return Sampler(lambda: Sample(self._options, self._schemas, on_topic=True), self._notices)
+
+    def close(self) -> None:
+        self._screen.judge()
+        if self._schemas:
+            self._schemas.close()
+
+    def _reader(self, learnt: Learnt) -> RecordReader:
+        """Partitions mostly learn the same, and then share a reader and its caches."""
+        for known, reader in self._readers:
+            if known == learnt:
+                return reader
+        self._readers.append((learnt, RecordReader(self._options, learnt, self._notices, self._schemas)))
+        return self._readers[-1][1]
+
+    def decode(self, records: Sequence[Any], learnt: Learnt | None = None) -> tuple[Batch, list[Reject]]:
         if not records:
             return Batch.empty(), []
-        parsed = self._parse_lines(self._lines, records) if self._lines else self._json.parse_records(records)
+        if self._lines:
+            parsed = self._parse_lines(self._lines, records)
+        else:
+            parsed = self._reader(learnt or Learnt()).parse(records)
         reasons = dict(reversed(parsed.bad))  # the first fault of each message
         rejects = [Reject(records[row], reasons[row]) for row in sorted(reasons)]
 
@@ -80,7 +119,8 @@ class Decoder:
             times = pc.coalesce(times, arrivals.cast(times.type))
         if arrivals.null_count:
             arrivals = pc.coalesce(arrivals, times.cast(TIME_TYPE, safe=False))
-        return replace(parsed.batch, times=times, arrivals=arrivals, bad_records=len(rejects)), rejects
+        batch = replace(parsed.batch, times=times, arrivals=arrivals, bad_records=len(rejects))
+        return self._screen.apply(batch), rejects
 
     @staticmethod
     def _parse_lines(parser: LineParser, records: Sequence[Any]) -> Parsed:
@@ -89,3 +129,11 @@ class Decoder:
             BadLine(row, "it is a tombstone") for row, record in enumerate(records) if record.value is None
         ]
         return replace(parsed, bad=parsed.bad + empty)
+
+
+def _open_schemas(options: Options) -> Schemas | None:
+    if not (options.schema or options.schema_registry):
+        return None
+    if options.format == "line-protocol":
+        raise UsageError("Line protocol has no schema. Leave out either --format or the schema.")
+    return Schemas(options)

@@ -12,7 +12,7 @@ from kafka import ConsumerRebalanceListener, TopicPartition, errors
 from scan_connectors.errors import DataError
 from scan_connectors.kafka.cluster import Cluster, describe
 from scan_connectors.kafka.commits import PlainCommits, Transactions
-from scan_connectors.kafka.partition import Partition, Restorer
+from scan_connectors.kafka.partition import LEARNT, Partition, Restorer
 from scan_connectors.kafka.snapshots import Mark, Snapshot
 from scan_connectors.kafka.trouble import Outage
 from scan_connectors.kafka.workarounds import rejoin, resume
@@ -54,6 +54,8 @@ class Owner(ConsumerRebalanceListener):  # type: ignore[misc]
         """Make the consumer agree with what this worker has read."""
         partition = self.partitions.get(place.partition)
         self._consumer.seek(place, partition.read.offset if partition else 0)
+        if partition and partition.sampler:
+            partition.sampler.forget()
         if partition and not partition.finished:
             resume(self._consumer, place)
         else:
@@ -138,6 +140,15 @@ class Owner(ConsumerRebalanceListener):  # type: ignore[misc]
             if error := self._finish_snapshot():
                 self.fail(partition.place, error)
 
+    def save_learnt(self, partition: Partition) -> None:
+        """Store how messages are read before any gives a point, so that a replay reads them the same way."""
+        self._finish_snapshot()
+        self._start_snapshot(
+            partition, partition.committed
+        )  # with no points yet, the state is the same there
+        if error := self._finish_snapshot():
+            self.fail(partition.place, error)
+
     def snapshot_all(self) -> None:
         error = self._finish_snapshot()
         for partition in self.partitions.values():
@@ -145,8 +156,9 @@ class Owner(ConsumerRebalanceListener):  # type: ignore[misc]
                 self._start_snapshot(partition)
                 error = self._finish_snapshot()
 
-    def _start_snapshot(self, partition: Partition) -> None:
-        snapshot = Snapshot(partition.read, self._restorer.choices, self._states.dump(partition.number))
+    def _start_snapshot(self, partition: Partition, mark: Mark | None = None) -> None:
+        choices = self._restorer.choices | ({LEARNT: partition.learnt.to_json()} if partition.learnt else {})
+        snapshot = Snapshot(mark or partition.read, choices, self._states.dump(partition.number))
         partition.snapshot_bytes = len(snapshot.state)
         write = self._restorer.state_topic.write
         future = in_background(lambda: write(partition.number, snapshot, partition.snapshot_keys))

@@ -4,13 +4,16 @@ from __future__ import annotations
 
 import logging
 import time
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 from kafka import KafkaConsumer, OffsetAndMetadata, TopicPartition
 
+from scan_connectors.columns.records.learnt import Learnt
 from scan_connectors.contract import States
 from scan_connectors.errors import DataError
+from scan_connectors.kafka.sampling import Sampler
 from scan_connectors.kafka.sending import Message
 from scan_connectors.kafka.snapshots import Mark, Snapshot, StateTopic, is_note_of_version_1
 
@@ -21,6 +24,7 @@ SNAPSHOT_SECONDS = 300.0
 # ...or after this many points, and one more for every few bytes of state, so that its cost stays small.
 SNAPSHOT_POINTS = 200_000
 BYTES_PER_SNAPSHOT_POINT = 50
+LEARNT = "learnt"  # its name among a snapshot's choices
 
 
 @dataclass
@@ -35,6 +39,8 @@ class Partition:
     finished: bool = False  # it has reached the end of --until-end
     unsent: list[Message] = field(default_factory=list)  # to go out with the next commit
     unsaved_since: float | None = None
+    learnt: Learnt | None = None  # None if the group began before there was any learning
+    sampler: Sampler | None = None  # until its first messages have settled `learnt`
 
     @property
     def number(self) -> int:
@@ -80,6 +86,7 @@ class Restorer:
     choices: dict[str, Any]
     from_latest: bool
     timeout: float
+    new_sampler: Callable[[], Sampler | None]
 
     def restore(self, place: TopicPartition) -> Partition:
         stored = self.consumer.committed(place, metadata=True, timeout_ms=self.timeout * 1000)
@@ -99,7 +106,7 @@ class Restorer:
             start = Mark(known.offset if known else end if skip else first)
             self._check_range(start.offset, start.offset, first, end)
             self.states.load(place.partition, None)
-            return Partition(place, start, start, None, keys)
+            return Partition(place, start, start, None, keys, sampler=self.new_sampler())
 
         if changed := [name for name, value in self.choices.items() if snapshot.choices.get(name) != value]:
             was = ", ".join(f"{name} {snapshot.choices.get(name) or 'unset'}" for name in changed)
@@ -110,7 +117,9 @@ class Restorer:
         replaying = (committed.offset, committed.ended) != (snapshot.mark.offset, snapshot.mark.ended)
         if replaying and is_note_of_version_1(stored.metadata):
             _warn_of_replay_across_upgrade(place, snapshot.mark, committed)
-        return Partition(place, snapshot.mark, committed, snapshot.mark, keys, len(snapshot.state), replaying)
+        learnt = Learnt.from_json(kept) if (kept := snapshot.choices.get(LEARNT)) else None
+        size = len(snapshot.state)
+        return Partition(place, snapshot.mark, committed, snapshot.mark, keys, size, replaying, learnt=learnt)
 
     @staticmethod
     def _committed(place: TopicPartition, snapshot: Snapshot, stored: Any, note: Mark | None) -> Mark:

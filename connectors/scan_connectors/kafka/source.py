@@ -16,6 +16,7 @@ from typing import Any
 from kafka import TopicPartition, errors
 from kafka.consumer.fetcher import RecordTooLargeError
 
+from scan_connectors.columns.records.learnt import Learnt
 from scan_connectors.contract import Batch, PartitionedSource, Position, Sink, States
 from scan_connectors.errors import UnavailableError, UsageError
 from scan_connectors.kafka.cluster import Cluster
@@ -51,11 +52,12 @@ class KafkaSource(PartitionedSource):
         self._group = checked_name(options.group or f"scan-stream.{self._topic}", "group")
         self._state_name = checked_name(f"scan-stream-state.{self._topic}.{self._group}", "state topic")
         self._dead_letters = _dead_letter_topic(options.dead_letter, address.servers, self._topic)
-        self._decoder = Decoder(options)
+        self._decoder = Decoder(options, self._topic)
         self._rejects = Rejects()
         self._cluster = Cluster(address.servers, options.kafka_config)
         self._cleanup = ExitStack()
         self._cleanup.callback(self._cluster.close)
+        self._cleanup.callback(self._decoder.close)
         self._ends: dict[TopicPartition, int] = {}  # as last heard; fixed at the start for --until-end
 
     def attach(self, states: States, sinks: Sequence[Sink]) -> None:
@@ -85,7 +87,13 @@ class KafkaSource(PartitionedSource):
             )
         from_latest = self._options.start_from == "latest"
         restorer = Restorer(
-            consumer, state_topic, states, self._decoder.choices, from_latest, cluster.timeout
+            consumer,
+            state_topic,
+            states,
+            self._decoder.choices,
+            from_latest,
+            cluster.timeout,
+            self._decoder.sampler,
         )
         self._watch = Watch(cluster, consumer, self._topic, self._group)
         self._owner = Owner(cluster, restorer, commits)
@@ -110,7 +118,9 @@ class KafkaSource(PartitionedSource):
     def read(self, position: Position | None) -> Iterator[Batch]:
         while not self._has_ended():
             busy = self._owner.follow_assignment()
-            for partition, records, reached in self._poll(0 if busy else self._pace()):
+            for partition, fetched, reached in self._poll(0 if busy else self._pace()):
+                if (records := self._released(partition, fetched, reached)) is None:
+                    continue
                 for piece in _pieces(records):
                     yield from self._batches(partition, piece, piece[-1].offset + 1)
                 yield from self._batches(partition, [], reached)
@@ -119,6 +129,18 @@ class KafkaSource(PartitionedSource):
         self._rejects.stop_if_hopeless(caught_up=True, ended=True)
         if not self._owner.assigned:
             log.warning("Other members of the group %s hold every partition. Nothing was read.", self._group)
+
+    def _released(self, partition: Partition, records: list[Any], reached: int) -> list[Any] | None:
+        """The records to read now, or None while the partition's first ones are held."""
+        if partition.sampler is None or not self._owns(partition):
+            return records
+        last = not self.endless and reached >= self._ends.get(partition.place, 0)
+        released = partition.sampler.release(records, last=last)
+        if (learnt := partition.sampler.learnt) is not None:
+            partition.learnt, partition.sampler = learnt, None
+            if learnt != Learnt():
+                self._owner.save_learnt(partition)
+        return released
 
     def _pace(self) -> int:
         """Return how long the next poll may wait."""
@@ -198,7 +220,7 @@ class KafkaSource(PartitionedSource):
         return self._owner.partitions.get(partition.number) is partition
 
     def _decode(self, partition: Partition, records: list[Any], reached: int) -> Batch:
-        batch, rejects = self._decoder.decode(records)
+        batch, rejects = self._decoder.decode(records, partition.learnt)
         partition.advance(reached, len(batch.values))
         self._rejects.all_so_far &= not partition.read.points
         if not partition.replaying:

@@ -32,7 +32,7 @@ class ParquetFolder:
         folder.mkdir(parents=True, exist_ok=True)
         upgrade_parts(folder)
         self._folder, self._mode = folder, mode
-        self._run: str = position["run"] if position else _new_run_name()
+        self._run: str = position["run"] if position else new_run_name()
         self._first_row_at = time.monotonic()
         self._next_sweep = 0.0
         if position:
@@ -118,7 +118,7 @@ class ParquetFolder:
             self._spool.delete()
 
 
-def _new_run_name() -> str:
+def new_run_name() -> str:
     return f"{time.strftime('%Y%m%dT%H%M%SZ', time.gmtime())}-{secrets.token_hex(4)}"
 
 

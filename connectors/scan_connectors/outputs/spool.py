@@ -23,7 +23,7 @@ from scan_connectors.outputs.writer import check_version
 
 _FRAME = struct.Struct("<4sIQI")  # magic, format version, length, CRC-32
 _MAGIC = b"SSEV"
-_VERSION_KEY = b"scan_stream.version"
+VERSION_KEY = b"scan_stream.version"
 _RUN_KEY = b"scan_stream.run"
 _ROW_GROUP = 65_536
 
@@ -70,7 +70,7 @@ def write_parquet(
     """Write `path` atomically, in the current version. `empty` is its schema if there are no rows."""
     groups = _row_groups(map(upgraded, batches), path)
     first = next(groups, None) or _no_rows(empty or pa.schema([]))
-    schema = first.schema.with_metadata({_VERSION_KEY: str(FORMAT_VERSION), _RUN_KEY: run})
+    schema = first.schema.with_metadata({VERSION_KEY: str(FORMAT_VERSION), _RUN_KEY: run})
     draft = hidden_beside(path, "tmp")
     try:
         with draft.open("wb") as file, pq.ParquetWriter(file, schema, compression="zstd") as writer:
@@ -114,7 +114,7 @@ def describe(path: Path) -> Published:
             parquet = pq.ParquetFile(file)
         schema = parquet.schema_arrow
         labels = schema.metadata or {}
-        check_version(int(labels[_VERSION_KEY]), str(path))
+        check_version(int(labels[VERSION_KEY]), str(path))
         return Published(labels.get(_RUN_KEY, b"").decode(), parquet.metadata.num_rows, schema)
     except (pa.ArrowException, KeyError, ValueError):
         raise DataError(

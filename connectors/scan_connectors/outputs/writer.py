@@ -29,7 +29,7 @@ class Writer(Protocol):
     def abort(self) -> None: ...
 
 
-def cannot_resume(path: Path) -> DataError:
+def cannot_resume(path: Path | str) -> DataError:
     return DataError(
         f"Cannot resume {path}: the events that the checkpoint recorded for it are missing or were changed. "
         "Restore them, or delete the checkpoint to start again."

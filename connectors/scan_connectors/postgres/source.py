@@ -7,6 +7,7 @@ import sys
 from bisect import bisect_left
 from collections.abc import Generator
 from contextlib import suppress
+from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 from operator import itemgetter
 from typing import Any
@@ -26,6 +27,7 @@ from scan_connectors.options import Options
 from scan_connectors.postgres import layout
 from scan_connectors.postgres.connection import EXAMPLE, Database, psycopg
 
+_RULES = 2  # of inference. A position without it was made under `Options.first_rules`
 # The ticks that count as times: the years 1 to 9999, and finite numbers.
 _CALENDAR = (CALENDAR_SECONDS[0] * 10**6, CALENDAR_SECONDS[1] * 10**6)
 _NUMBERS = {pa.int64(): (-(2**63), 2**63 - 1), pa.float64(): (-sys.float_info.max, sys.float_info.max)}
@@ -55,20 +57,13 @@ class _Table(History):
         self._where = f"Table {table!r}"
         relation = layout.find_table(database, table)
         known = layout.columns_of(database, relation)
-        sample = layout.sample_of(database, relation, list(known.values()))
-        chosen = choose_columns(sample, options, self._where)
-        if chosen.time is None or chosen.clock or known[chosen.time].type in (pa.string(), pa.bool_()):
-            raise UsageError(
-                f"{self._where} needs one column of timestamps, dates or numbers to order its rows. "
-                "Name it with --time, or read from a view that makes one."
-            )
-        self._reader = TableReader(chosen, options)
-        self._reader.check(sample, self._where)
-        self._columns = [known[name] for name in chosen.names]
-        self._time = known[chosen.time]
+        self._known = known
+        self._sample = sample = layout.sample_of(database, relation, list(known.values()))
+        self._choose(options)
+        self._time = self._columns[0]
         self._dated = pa.types.is_timestamp(self._time.type)
         self._range: tuple[Tick, Tick] = _NUMBERS.get(self._time.type, _CALENDAR)
-        self._unit = "us" if self._dated else self._epoch_unit(sample[chosen.time])
+        self._unit = "us" if self._dated else self._epoch_unit(sample[self._time.name])
         self.ticks_per_second = PER_SECOND[self._unit or "s"]
 
         # A numeric has more digits than the float that we resume from, so the server must compare floats too.
@@ -76,6 +71,20 @@ class _Table(History):
         self._from = f"FROM {relation.sql} t WHERE {self._axis} >= $1 AND {self._axis} < $2"
         self._relation = relation
         self._order = ", ".join(dict.fromkeys([self._axis, *layout.tie_breakers(database, relation)]))
+
+    def _choose(self, options: Options) -> None:
+        chosen = choose_columns(self._sample, options, self._where)
+        unordered = chosen.time is None or self._known[chosen.time].type in (pa.string(), pa.bool_())
+        if unordered or "clock" in chosen.parts or "year" in chosen.parts:
+            raise UsageError(
+                f"{self._where} needs one column of timestamps, dates or numbers to order its rows. "
+                "Name it with --time, or read from a view that makes one."
+            )
+        chosen = replace(chosen, parts={})  # the server orders by the date, so hours beside it cannot count
+        self._reader = TableReader(chosen, options)
+        self._reader.check(self._sample, self._where)
+        self._columns = [self._known[name] for name in chosen.names]
+        chosen.announce(self.name)
 
     def tick(self, text: str, flag: str) -> Tick:
         whole = self._time.type != pa.float64()
@@ -148,13 +157,18 @@ class _Table(History):
 
     def _same_columns(self, memo: Memo) -> Memo:
         """Inferred columns could change between runs, as the table's rows and columns do."""
+        is_early = "columns" in memo and "rules" not in memo
+        if is_early and not self._options.first_rules:
+            self._options = replace(self._options, first_rules=True)
+            if choose_columns(self._sample, self._options, self._where) != self._reader.columns:
+                self._choose(self._options)
         names = [column.name for column in self._columns]
         if memo.get("columns", names) != names:
             raise UsageError(
                 f"The checkpoint was made from the columns {memo['columns']}, but this run reads {names}. "
                 "Delete it, and name the columns with --time, --key and --value."
             )
-        return {"columns": names}
+        return {"columns": names} if is_early else {"columns": names, "rules": _RULES}
 
     def _page(self, rows: list[tuple[Any, ...]], memo: Memo) -> Page:
         batch = self._reader.read(layout.to_arrow(rows, self._columns), f"{self._where}, in one page")

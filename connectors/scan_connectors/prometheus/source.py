@@ -15,6 +15,7 @@ from urllib.parse import unquote, unquote_plus
 import numpy as np
 import pyarrow as pa
 
+from scan_connectors.columns.roles import announce, shown
 from scan_connectors.contract import series_name
 from scan_connectors.database.history import History, Memo, Page, Stride, Tick
 from scan_connectors.database.http import HttpClient, Service
@@ -62,8 +63,10 @@ class _Expression(History):
     ticks_per_second = 1e3
 
     def __init__(self, location: str, options: Options) -> None:
-        if options.time or options.values or options.decimal:
-            raise UsageError("The query gives the times and values. Leave out --time, --value and --decimal.")
+        if options.time or options.values or options.decimal or options.time_format:
+            raise UsageError(
+                "The query gives the times and values. Leave out --time, --time-format, --value and --decimal."
+            )
         url = Url.parse(location, credentials=SERVICE.credentials)
         url.allow(("query", "step", "tls"))
         url.need("query", EXAMPLE)
@@ -74,6 +77,8 @@ class _Expression(History):
         self._query = self._without_lookback(_decode(url.raw["query"]).strip())
         self._stride = Stride(first=16, longest=MOST_STEPS)
         self._warned: set[str] = set()
+        keys = shown(options.keys) if options.keys else "all labels"
+        announce(self.name, f"every {url.get('step') or DEFAULT_STEP}", keys, "the query's values", "none")
 
     def tick(self, text: str, flag: str) -> Tick:
         return -(-nanoseconds_at(text, flag, self._options) // 10**6)

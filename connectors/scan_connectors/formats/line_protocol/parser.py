@@ -13,11 +13,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from scan_connectors.columns.roles import announce, shown
 from scan_connectors.contract import Batch
 from scan_connectors.durations import PER_SECOND
 from scan_connectors.errors import UsageError
 from scan_connectors.formats.line_protocol import syntax
-from scan_connectors.formats.line_protocol.naming import MEASUREMENT_KEY, name_series
+from scan_connectors.formats.line_protocol.naming import MEASUREMENT_KEY, MergeWatch, name_series
 from scan_connectors.options import Options
 
 TIME_TYPE = pa.timestamp("ns", "UTC")
@@ -42,10 +43,17 @@ class Parsed:
 class LineParser:
     """Every numeric or boolean field is a series, or those that --value names. Keep one parser for a run."""
 
-    def __init__(self, options: Options) -> None:
+    def __init__(self, options: Options, where: str | None = None) -> None:
+        """With no `where`, it says nothing of what it reads, as suits a pass that will be made again."""
         if options.time not in (None, "time"):
             raise UsageError("Line protocol has its time at the end of each line. Leave out --time.")
+        if options.time_format:
+            raise UsageError(
+                "Line protocol's times are numbers. Leave out --time-format, or give --time-unit."
+            )
         self._options = options
+        self._unannounced = where
+        self._merges = MergeWatch(options) if where else None
         self._tick = 10**9 // PER_SECOND[options.time_unit or "ns"]
         self._name = lru_cache(_REMEMBERED)(self._name_series)
         self._measurements: dict[str, str] = {}
@@ -103,10 +111,19 @@ class LineParser:
             keep &= ~np.isin(record, list(faults))
             bad = sorted(bad + [BadLine(int(lines[at]), reason) for at, reason in faults.items()])
 
+        if self._unannounced and keep.any():
+            self._announce(self._unannounced, labels, set(field[keep].tolist()))
         record = record[keep]
         series = self._series(keys.dictionary_encode(), record, labels, field[keep])
         batch = Batch(series, _numbers(texts.filter(keep)), times.take(record), None, bad_records=len(bad))
         return Parsed(batch, lines[record], bad)
+
+    def _announce(self, where: str, fields: list[str], watched: set[int]) -> None:
+        self._unannounced = None
+        keys = shown(self._options.keys) if self._options.keys else "the measurement and its tags"
+        values = [name for at, name in enumerate(fields) if at in watched]
+        ignored = [name for at, name in enumerate(fields) if at not in watched]
+        announce(where, "each line's", keys, shown(values), shown(ignored))
 
     def _series(
         self, keys: pa.DictionaryArray, record: Rows, labels: list[str], field: Rows
@@ -137,6 +154,8 @@ class LineParser:
                     f"The measurements {first!r} and {measurement!r} would be mixed in the series {name!r}. "
                     f"Add --key {MEASUREMENT_KEY}, or leave out --key."
                 )
+            if self._merges:
+                self._merges.see(name, tags)
         return name
 
 

@@ -1,21 +1,22 @@
-"""A Parquet file as a part of a dataset. A field of a struct is a column named by its dotted path."""
+"""A Parquet file as a part of a dataset."""
 
 from __future__ import annotations
 
-from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from scan_connectors.columns.names import TIME_NAME, find_column, words
-from scan_connectors.columns.numbers import is_text, plain
+from scan_connectors.columns.key_roles import COLUMNS_JUDGED
+from scan_connectors.columns.names import TIME_HINT, TIME_NAME, find_column, words
+from scan_connectors.columns.numbers import is_text
 from scan_connectors.columns.roles import check_width
 from scan_connectors.errors import DataError
-from scan_connectors.files.listing import File
-from scan_connectors.files.raw import reading
+from scan_connectors.formats.arrow import damaged
+from scan_connectors.formats.file import File, reading
 from scan_connectors.formats.rows import BATCH_POINTS, SAMPLE_ROWS, Rows, named_by_flags
+from scan_connectors.formats.typed import Leaves
 from scan_connectors.options import Options
 
 _SAMPLE_CELLS = 2_000_000
@@ -30,9 +31,8 @@ class ParquetPart:
         self._options = options
         with self._open() as parquet:
             check_width(parquet.metadata.num_columns, file.where)
-            leaves = list(_leaves(list(parquet.schema_arrow), ""))
-        self._types = dict(leaves)
-        self._twice = {name for name, count in Counter(name for name, _ in leaves).items() if count > 1}
+            self._leaves = Leaves(parquet.schema_arrow, options, file.where)
+        self._types = self._leaves.types
         self.names = list(self._types)
 
     def sample(self) -> pa.Table:
@@ -42,19 +42,18 @@ class ParquetPart:
             rows = min(SAMPLE_ROWS, _SAMPLE_CELLS // max(len(self.names), 1), parquet.metadata.num_rows)
             found = {}
             if names and rows:
-                table = next(_tables(parquet, names, rows))
+                table = next(self._tables(parquet, names, rows))
                 found, rows = {name: table[name] for name in names}, table.num_rows
         return pa.table({name: found.get(name, pa.nulls(rows, kind)) for name, kind in self._types.items()})
 
     def read(self, names: Sequence[str], keys: Sequence[str]) -> Iterator[Rows]:
-        if twice := self._twice.intersection(names):
-            raise DataError(f"{self.file.where} has two columns called {min(twice)!r}. Rename one.")
+        self._leaves.check(names)
         rows = BATCH_POINTS // max(len(names) - len(keys) - 1, 1)
         # Arrow cannot hand out a nested dictionary that spans row groups.
         texts = [name for name in keys if is_text(self._types[name]) and "." not in name]
         with self._open(texts) as parquet:
             done, total = 0, parquet.metadata.num_rows
-            for table in _tables(parquet, names, rows):
+            for table in self._tables(parquet, names, rows):
                 done += table.num_rows
                 yield Rows(table, share=done / max(total, 1))
 
@@ -63,28 +62,34 @@ class ParquetPart:
         named = {find_column(name, self.names) for name in named_by_flags(options)}
         inferring = not (options.time and options.keys and options.values)
         blobs = _blobs(metadata)
+        # A few columns of readings show whether a key parts the rows.
+        first_floats = [name for name, kind in self._types.items() if pa.types.is_floating(kind)][
+            :COLUMNS_JUDGED
+        ]
 
         def tells(name: str, kind: pa.DataType) -> bool:
             if pa.types.is_floating(kind) or pa.types.is_decimal(kind) or pa.types.is_boolean(kind):
-                return bool(TIME_NAME.fullmatch(words(name)))
+                return name in first_floats or any(
+                    each.fullmatch(words(name)) for each in (TIME_NAME, TIME_HINT)
+                )
             return not pa.types.is_nested(kind) and name not in blobs
 
         return [
             name
             for name, kind in self._types.items()
-            if name not in self._twice and (name in named or (inferring and tells(name, kind)))
+            if name not in self._leaves.twice and (name in named or (inferring and tells(name, kind)))
         ]
 
     @contextmanager
     def _open(self, dictionaries: Sequence[str] = ()) -> Iterator[pq.ParquetFile]:
-        where = self.file.where
-        with reading(where), pa.OSFile(bytes(self.file.path)) as stream:
+        file, where = self.file, self.file.where
+        with reading(where), file.open() if file.opener else pa.OSFile(bytes(file.path)) as stream:
             try:
                 # Buffered and not read ahead, so memory does not grow with the file or its row groups.
                 yield pq.ParquetFile(
                     stream,
                     read_dictionary=list(dictionaries),
-                    buffer_size=2**16,
+                    buffer_size=2**20 if file.opener else 2**16,  # there, each read may be a request
                     pre_buffer=False,
                     coerce_int96_timestamp_unit="us",  # nanoseconds overflow outside 1677 to 2262
                     page_checksum_verification=True,
@@ -92,31 +97,10 @@ class ParquetPart:
             except pa.ArrowNotImplementedError as error:
                 raise DataError(f"{where} uses a Parquet feature that cannot be read: {error}") from None
             except (pa.ArrowException, OSError, UnicodeError) as error:
-                if getattr(error, "errno", None):
-                    raise
-                reason = str(error).strip().splitlines()[0].rstrip(".")
-                raise DataError(
-                    f"{where} is truncated, damaged or not Parquet ({reason}). Copy or write it again."
-                ) from None
+                raise damaged(self.file, error, "Parquet") from None
 
-
-def _tables(parquet: pq.ParquetFile, names: Sequence[str], rows: int) -> Iterator[pa.Table]:
-    for batch in parquet.iter_batches(rows, columns=list(names), use_threads=False):
-        table = pa.Table.from_batches([batch])
-        while any(pa.types.is_struct(kind) for kind in table.schema.types):
-            table = table.flatten()
-        for at, kind in enumerate(table.schema.types):
-            if pa.types.is_string_view(kind) or pa.types.is_binary_view(kind):  # few kernels take views
-                table = table.set_column(at, table.column_names[at], plain(table[at]))
-        yield table
-
-
-def _leaves(fields: list[pa.Field], above: str) -> Iterator[tuple[str, pa.DataType]]:
-    for field in fields:
-        if pa.types.is_struct(field.type):
-            yield from _leaves(list(field.type), f"{above}{field.name}.")
-        else:
-            yield above + field.name, field.type
+    def _tables(self, parquet: pq.ParquetFile, names: Sequence[str], rows: int) -> Iterator[pa.Table]:
+        return map(self._leaves.flatten, parquet.iter_batches(rows, columns=list(names), use_threads=False))
 
 
 def _blobs(metadata: pq.FileMetaData) -> set[str]:

@@ -1,0 +1,79 @@
+"""What the user is told of how records are read. None of it affects the points."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Sequence
+from typing import Any
+
+from scan_connectors.columns.names import as_flags
+from scan_connectors.columns.records.layout import MESSAGE_KEY, Layout
+from scan_connectors.columns.records.naming import SELF_NAMING, key_text
+from scan_connectors.columns.roles import announce, shown
+from scan_connectors.formats.envelopes import Envelope
+
+log = logging.getLogger(__name__)
+
+_REMEMBERED = 100_000  # series; bounds memory when keys never repeat
+
+
+class Notices:
+    def __init__(self, where: str | None, *, on_topic: bool) -> None:
+        """With no `where`, nothing is said."""
+        self.where = where or ""
+        self._on_topic = on_topic
+        self._announced = where is None
+        self._warned: set[str] | None = None if where is None else set()
+        # Ordered sets of fields.
+        self._roles: dict[str, dict[str, None]] = {role: {} for role in ("all", "time", "keys", "values")}
+        self._envelopes: dict[str, None] = {}
+        self._labels: dict[tuple[str, str], Any] = {}
+
+    def chosen(self, envelope: Envelope, layout: Layout, fields: Sequence[str], *, own_names: bool) -> None:
+        if self._announced:
+            return
+        keys: Sequence[str] = layout.keys
+        if own_names and envelope.kind in SELF_NAMING:
+            keys = [
+                n
+                for n in fields
+                if n == "n" or n.removeprefix(envelope.outside).startswith(("name", "tags."))
+            ]
+        inside = [name for name in fields if name.startswith(envelope.root)]
+        for role, names in (("all", inside), ("time", layout.time), ("keys", keys)):
+            self._roles[role].update(dict.fromkeys(names))
+        self._envelopes.update({envelope.kind: None} if envelope.kind else {})
+
+    def watched(self, field: str) -> None:
+        if not self._announced:
+            self._roles["values"][field] = None
+
+    def announce(self) -> None:
+        if self._announced:
+            return
+        self._announced = True
+        fields, time, keys, values = (list(names) for names in self._roles.values())
+        announce(
+            self.where + "".join(f" as {kind}" for kind in self._envelopes),
+            "the record's timestamp" if self._on_topic and not time else shown(time),
+            shown(keys).replace(repr(MESSAGE_KEY), "the message key"),
+            shown(values),
+            shown([name for name in fields if name not in (*time, *keys, *values)]),
+        )
+
+    def watch_spare(self, series: str, layout: Layout, field: str, label: Any) -> None:
+        """A field that is named like a key, and that the first records gave no reason to use, may vary later."""
+        if (
+            len(self._labels) < _REMEMBERED
+            and (first := self._labels.setdefault((series, field), label)) != label
+        ):
+            labels = f"{key_text(first)[:40]!r} and {key_text(label)[:40]!r}"
+            self.warn_of_mixing(f"{series!r} has {labels} in {field!r}", layout.keys, [field])
+
+    def warn_of_mixing(self, fact: str, keys: Sequence[str], more: Sequence[str]) -> None:
+        self.warn(" ".join(more), f"{fact}. If that mixes sensors, pass {as_flags('--key', [*keys, *more])}")
+
+    def warn(self, subject: str, message: str) -> None:
+        if self._warned is not None and subject not in self._warned:
+            self._warned.add(subject)
+            log.warning("In %s, %s%s.", self.where, message, " with a new --group" * self._on_topic)

@@ -1,0 +1,195 @@
+"""Which column holds the time, or which columns do together, and how it is spelled."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Collection
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from scan_connectors.columns.clocks import DOTTED, clock_seconds
+from scan_connectors.columns.names import TIME_HINT, TIME_NAME, listed, words
+from scan_connectors.columns.numbers import tidy
+from scan_connectors.columns.survey import CELLS_JUDGED, NUMERIC, ROWS_TO_JUDGE, Survey, is_steady
+from scan_connectors.columns.time_formats import format_of_numbers
+from scan_connectors.columns.time_parts import Part
+from scan_connectors.errors import UsageError
+
+Parts = dict[Part, str]
+
+# What each part may be called, and its range. "mm" is the month if that is still to find, or else the minute.
+_PARTS: dict[Part, tuple[str, int, int]] = {
+    "year": ("year|yr|yy|yyyy|jahr", 0, 2200),
+    "month": ("month|mon|mo|mm|monat", 1, 12),
+    "day": ("day|dy|dd|day of month|tag", 1, 31),
+    "yday": ("doy|yday|jday|day|day of year|julian( day)?", 1, 366),
+    "hour": ("hour|hours|hr|hh|stunde", 0, 24),
+    "minute": ("minute|minutes|min|mn|mi|mm", 0, 59),
+    "second": ("second|seconds|sec|ss", 0, 60),
+}
+_ZONE_NAME = r"( (utc|gmt|lst|local))?"
+_PACKED_CLOCK_NAME = re.compile(rf"(time|hhmm|hhmmss|hrmn|hour minute){_ZONE_NAME}")
+_EVEN_STEPS = 0.02  # how far from the usual one a clock's steps typically are; a counter's are further
+
+
+def infer_time(survey: Survey, taken: Collection[str]) -> str | None:
+    free = [name for name in survey.names if name not in taken and name not in survey.partitions]
+    named = [name for name in free if TIME_NAME.fullmatch(words(name))]
+    dated = [name for name in free if _is_dated(survey, name, name in named)]
+    found = dated or [name for name in named if words(name) != "t"]
+    # Of several, prefer a finer time to a day, then a telling name, then a real type to text.
+    for better in (
+        lambda name: words(name) not in ("date", "day"),
+        lambda name: name in named,
+        lambda name: pa.types.is_temporal(survey.sample[name].type),
+    ):
+        found = list(filter(better, found)) or found
+    if len(found) > 1:
+        raise UsageError(f"{survey.where} has several time columns: {listed(found)}. Pick one with --time.")
+    found = found or [name for name in named if survey.is_steady(name)]
+    if not found and "t" in named:
+        raise UsageError(
+            f"In {survey.where}, column 't' may be the time or a reading. Pass --time t or --time none."
+        )
+    found = found or [name for name in survey.partitions if name not in taken and survey.kind(name) == "date"]
+    if not found and not survey.options.first_rules:
+        found = _times_by_their_cells(survey, free)
+    return found[0] if found else None
+
+
+def _is_dated(survey: Survey, name: str, is_named: bool) -> bool:
+    return (
+        survey.kind(name) == "date" or survey.fits_time_format(name) or (is_named and survey.is_epoch(name))
+    )
+
+
+def _times_by_their_cells(survey: Survey, free: list[str]) -> list[str]:
+    """Columns of any name that run like a clock. The last column of numbers is a reading all the same."""
+    numeric = [name for name in free if survey.kind(name) in NUMERIC]
+    spare = len(numeric) > 1 or bool(survey.options.values)
+    found = [name for name in numeric if spare and counts_time(survey, name, leads=name == survey.names[0])]
+    found += [name for name in free if survey.kind(name) == "clock" and is_steady(_seconds(survey, name))]
+    return sorted(found, key=lambda name: not TIME_HINT.fullmatch(words(name)))
+
+
+def counts_time(survey: Survey, name: str, *, leads: bool = False) -> bool:
+    """Whether numbers are dates. A count of bytes may be as large as an epoch, but it rises unevenly."""
+    numbers = survey.numbers(name)
+    if not (survey.is_epoch(name) or time_format(survey, name)):
+        return False
+    if TIME_HINT.fullmatch(words(name)):
+        return True
+    steps = np.diff(np.unique(numbers))
+    if len(numbers) < ROWS_TO_JUDGE or not len(steps) or not is_steady(numbers):
+        return False
+    usual = np.median(steps)
+    is_id = usual == 1 and not leads
+    return not is_id and bool(np.median(np.abs(steps - usual)) <= _EVEN_STEPS * usual)
+
+
+def _seconds(survey: Survey, name: str) -> np.typing.NDArray[np.float64]:
+    return clock_seconds(tidy(survey.written(name)[:CELLS_JUDGED].cast(pa.string())))
+
+
+def time_format(survey: Survey, name: str) -> str | None:
+    """The format of a column of numbers that stand for dates."""
+    if survey.options.first_rules or survey.options.time_unit:
+        return None
+    named_date = bool(re.search(r"date|datum", words(name)))
+    return format_of_numbers(survey.numbers(name), named_date=named_date)
+
+
+def time_parts(survey: Survey, time: str | None, taken: Collection[str]) -> Parts:
+    """The columns that give the time together, or nothing if `time` does alone."""
+    free = [name for name in survey.names if name not in taken]
+    if (pair := _date_and_clock(survey, time)) or survey.options.first_rules:
+        return pair
+    if time is not None and _is_day(survey, time):
+        clock = _clock_parts(survey, [name for name in free if name != time], time)
+        return {"date": time, **clock} if clock else {}
+    day = _find_parts(survey, free, ("year", "month", "day"))
+    if "day" not in day:
+        day = _find_parts(survey, free, ("year", "yday")) if "month" not in day else day
+    if len(day) < 2:
+        return {}
+    rest = [name for name in free if name not in day.values()]
+    parts = day | (_clock_parts(survey, rest, None) if {"day", "yday"} & day.keys() else {})
+    return parts if time is None or time in parts.values() else {}
+
+
+def _date_and_clock(survey: Survey, time: str | None) -> Parts:
+    """Pair a column of dates with a column of times of day, as loggers write them."""
+    if time is None or survey.kind(time) not in ("date", "clock"):
+        return {}
+    dates, clocks = ([n for n in survey.names if survey.kind(n) == kind] for kind in ("date", "clock"))
+    if len(dates) == 2 and not clocks and _is_dotted(survey, dates[1]) and words(dates[1]) == "time":
+        clocks = [dates.pop()]  # such as 08.10.11, which is a date in any other company
+    if not dates and len(clocks) == 1:
+        dates = [name for name in survey.names if time_format(survey, name) == "%Y%m%d"]
+    if len(dates) != 1 or len(clocks) != 1 or _has_colons(survey, dates[0]):
+        return {}
+    return {"date": dates[0], "clock": clocks[0]}
+
+
+def _texts(survey: Survey, name: str) -> pa.Array:
+    return tidy(survey.written(name)[:CELLS_JUDGED].cast(pa.string()))
+
+
+def _is_dotted(survey: Survey, name: str) -> bool:
+    return not pc.match_substring_regex(_texts(survey, name), DOTTED).false_count
+
+
+def _has_colons(survey: Survey, name: str) -> bool:
+    return bool(pc.match_substring(_texts(survey, name), ":").true_count)
+
+
+def _is_day(survey: Survey, name: str) -> bool:
+    if survey.kind(name) != "date":
+        return time_format(survey, name) == "%Y%m%d"
+    return not pc.match_substring_regex(_texts(survey, name), r":|\d[t_ ]\d\d[-.]?\d\d").true_count
+
+
+def _clock_parts(survey: Survey, free: list[str], day: str | None) -> Parts:
+    if parts := _find_parts(survey, free, ("hour", "minute", "second")):
+        return parts
+    for name in free:
+        if survey.kind(name) == "clock" and day is None:
+            return {"clock": name}
+        if _PACKED_CLOCK_NAME.fullmatch(words(name)) and (part := _packed_clock(survey, name)):
+            return {part: name}
+    return {}
+
+
+def _packed_clock(survey: Survey, name: str) -> Part | None:
+    """Whether 830 is half past eight. It must mostly go forward, since "time" may be how long a job took."""
+    numbers = survey.numbers(name)
+    if not len(numbers) or (numbers % 1).any() or numbers.min() < 0 or numbers.max() > 240_000:
+        return None
+    steps = np.diff(numbers)
+    if (numbers % 100 >= 60).any() or (numbers // 100 % 100 >= 60).any():
+        return None
+    if min((steps < 0).sum(), (steps > 0).sum()) > len(steps) / 4:
+        return None
+    if numbers.max() <= 24 and len(steps):
+        return "hour"
+    widest = pc.max(pc.binary_length(_texts(survey, name))).as_py()
+    return "hhmmss" if numbers.max() > 2400 or widest == len("hhmmss") else "hhmm"
+
+
+def _find_parts(survey: Survey, free: list[str], wanted: tuple[Part, ...]) -> Parts:
+    """As many of the parts as there are, in their order."""
+    parts: Parts = {}
+    for part in wanted:
+        pattern, low, high = _PARTS[part]
+        for name in free:
+            if name not in parts.values() and re.fullmatch(f"({pattern}){_ZONE_NAME}", words(name)):
+                numbers = survey.numbers(name)
+                whole = part == "second" or not (numbers % 1).any()
+                if len(numbers) and whole and low <= numbers.min() and numbers.max() < high + 1:
+                    parts[part] = name
+                    break
+        else:
+            break
+    return parts
