@@ -1,6 +1,6 @@
 """Times and numbers, as every source reads them."""
 
-from datetime import UTC, date, datetime, timedelta
+from datetime import UTC, date, datetime, time, timedelta
 from decimal import Decimal
 
 import numpy as np
@@ -9,8 +9,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from scan_connectors.columns.numbers import AmbiguousError, NumberReader
+from scan_connectors.columns.numbers import AmbiguousError, NumberReader, number_in
 from scan_connectors.columns.times import TimeReader
+from scan_connectors.columns.units import Units
 from scan_connectors.errors import DataError, UsageError
 from scan_connectors.options import Options
 
@@ -44,6 +45,10 @@ def numbers(cells, decimal=None, type=None):
         "January 31st, 2024, 1:05:09pm",
         "Wed Jan 31 13:05:09 2024",
         "20240131T130509",
+        "2024-01-31_13-05-09",
+        "2024-01-31-13:05:09",
+        "31.01.2024 13.05.09",
+        "20240131-130509",
     ],
 )
 def test_local_spellings(text):
@@ -154,9 +159,46 @@ def test_dates_in_both_orders_are_refused():
         times(["13/01/2024", "01/13/2024"])
 
 
-def test_times_of_day_alone_are_refused():
-    with pytest.raises(DataError, match="--time none"):
-        times(["23:59:59", "00:00:00"])
+@pytest.mark.parametrize(
+    ("cells", "seconds"),
+    [
+        (
+            ["23:59:59", "00:00:00", "12:00:00", "23:00:00", "0:00:01.5"],
+            [86399, 86400, 129600, 169200, 172801.5],
+        ),
+        (["00:00:01", "23:59:59"], [1, -1]),
+        (["11:59 PM", "12:01 AM"], [86340, 86460]),
+        (["59:59.5", "60:00.0"], [3599.5, 3600]),
+        (["99:00:00", "100:00:01"], [356400, 360001]),
+        (["0 days 23:59:59", "1 days 00:00:00.25"], [86399, 86400.25]),
+        (["08.00.00", "08.10.11"], [28800, 29411]),
+        ([time(8), time(8, 0, 1, 500)], [28800, 28801.0005]),
+    ],
+)
+def test_a_time_without_a_date_is_seconds_that_count_on_through_midnight(cells, seconds):
+    assert times(cells) == seconds
+    reader = TimeReader("t", Options())
+    assert [reader.read(pa.array([cell]))[0].as_py() for cell in cells] == seconds
+
+
+@pytest.mark.parametrize(
+    "format",
+    ["%Y-%m-%d-%H:%M:%S", "%d%m%y %I%M%S%p", "%j/%Y %T", "at %H.%M.%S on %a %-d %B (%Y)", "%Y%m%d%H%M%S%f"],
+)
+def test_a_time_format_reads_what_it_writes(format):
+    moments = [MOMENT + timedelta(hours=7 * row, seconds=row) for row in range(150)]
+    assert times([moment.strftime(format) for moment in moments], time_format=format) == moments
+
+
+def test_a_time_format_is_the_only_spelling_and_may_have_an_offset():
+    got = times(["31 01 2024 14h05 +0100", "2024-01-31"], time_format="%d %m %Y %Hh%M %z")
+    assert got == [datetime(2024, 1, 31, 13, 5, tzinfo=UTC), None]
+
+
+@pytest.mark.parametrize("format", ["%Q", "%d %b %H:%M", "%Y %Y", "soon", "%Y-%m-%"])
+def test_a_bad_time_format_is_refused(format):
+    with pytest.raises(UsageError, match="--time-format"):
+        times(["x"], time_format=format)
 
 
 @pytest.mark.parametrize(
@@ -189,3 +231,30 @@ def test_typed_values():
     assert numbers([timedelta(milliseconds=1500)]) == [1.5]
     with pytest.raises(UsageError, match="--value"):
         numbers([[1.0]])
+
+
+@pytest.mark.parametrize(
+    ("cells", "expected"),
+    [
+        (["19.5 °C", "-2°C", "\u22123\u00a0°C", "7"], [19.5, -2, -3, 7]),
+        (["83 %", "1,5%"], [83, 1.5]),
+        (["950 W", "1.25 kW", "500 mW"], [950, 1250, 0.5]),
+        (["1.5 MiB", "512 KiB"], [1.5, 0.5]),
+        (["30 s", "1.5 min", "250 ms"], [30, 90, 0.25]),
+        (["1.5 m", "20 mm", "3 m3/h"], [1.5, 0.02, 3]),
+    ],
+)
+def test_readings_take_the_first_unit_of_their_kind(cells, expected):
+    assert NumberReader("v", units=Units("v")).read(pa.array(cells))[0].tolist() == expected
+
+
+def test_units_that_cannot_be_converted_are_pointed_out(caplog):
+    NumberReader("v", units=Units("v")).read(pa.array(["20 °C", "68 °F"]))
+    assert "in °C and in °F" in caplog.text
+
+
+@settings(max_examples=300, deadline=None, derandomize=True)
+@given(st.text("0123456789" * 2 + ".,-+e() '", max_size=8), st.sampled_from(".,"))
+def test_a_cell_of_a_message_reads_as_one_of_a_column(text, mark):
+    alone = number_in(text, mark)
+    assert numbers([text], mark) == ["bad" if alone is None else None if np.isnan(alone) else alone]

@@ -29,7 +29,10 @@ def choose(columns, **options):
         ({"date": DAYS, "timestamp": STAMPS, "x": V}, Columns("timestamp", ("x",))),
         ({"date": DAYS, "time": [900, 1000, 900, 1000], "value": V}, Columns("date", ("value",))),
         ({"date": DAYS, "ts": [1704067200] * 4, "x": V}, Columns("ts", ("x",))),
-        ({"Date": DAYS, "Time": ["10:00"] * 4, "x": V}, Columns("Date", ("x",), (), "Time")),
+        (
+            {"Date": DAYS, "Time": ["10:00"] * 4, "x": V},
+            Columns("Date", ("x",), (), {"date": "Date", "clock": "Time"}),
+        ),
         ({"at": STAMPS, "sensor": AB, "site": AB, "x": V}, Columns("at", ("x",), ("sensor", "site"))),
         ({"at": STAMPS, "deviceId": [1, 2, 1, 2], "x": V}, Columns("at", ("x",), ("deviceId",))),
         ({"at": TWICE, "pump": AB, "x": V}, Columns("at", ("x",), ("pump",))),
@@ -61,7 +64,9 @@ def test_doubt_is_an_error_that_lists_the_columns(columns, message):
 
 
 def test_a_label_that_is_passed_over_is_pointed_out(caplog):
-    assert choose({"at": STAMPS, "sensor": AB, "pump": AB, "x": V}).keys == ("sensor",)
+    columns = choose({"at": STAMPS, "sensor": AB, "pump": AB, "x": V})
+    columns.announce("log")
+    assert columns.keys == ("sensor",)
     assert "not splitting series by 'pump'" in caplog.text
 
 

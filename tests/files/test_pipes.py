@@ -5,7 +5,7 @@ import time
 import pytest
 
 from scan_connectors.errors import DataError, UsageError
-from scan_connectors.files import pipe as pipe_module
+from scan_connectors.files import live_rows
 from scan_connectors.options import Options
 from scan_connectors.registry import open_source
 from tests.support.files import Readings, read
@@ -83,7 +83,7 @@ def test_doubtful_dates_are_held_until_one_settles_them(pipe):
 
 
 def test_doubtful_dates_are_not_held_for_ever(pipe, monkeypatch):
-    monkeypatch.setattr(pipe_module, "_HOLD_SECONDS", 0)
+    monkeypatch.setattr(live_rows, "HOLD_SECONDS", 0)
     with pytest.raises(DataError, match="--date-order"):
         pipe().send(b"time,x\n01/02/2024,1\n").next_values()
 

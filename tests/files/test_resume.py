@@ -4,6 +4,7 @@ from pathlib import Path
 import pytest
 
 from scan_connectors.errors import DataError
+from tests.support import early_logs
 from tests.support.files import Readings, batches
 
 pytestmark = pytest.mark.usefixtures("small_batches")
@@ -65,3 +66,13 @@ def test_the_first_format_of_position_still_opens(write):
 def test_a_newer_or_damaged_position_is_refused(write, position, message):
     with pytest.raises(DataError, match=message):
         batches(write("a.parquet", log()), position)
+
+
+EARLY = json.loads((Path(__file__).parents[1] / "samples" / "file-positions-v1.json").read_text())
+
+
+@pytest.mark.parametrize("name", EARLY)
+def test_a_position_of_the_first_release_carries_on_under_its_rules(write, caplog, name):
+    rest = batches(write(name, early_logs.text(name, 90)), EARLY[name]["stopped"])
+    assert rest[-1].position == EARLY[name]["finished"]
+    assert ("is read as it was" in caplog.text) == (name != "plain.csv")

@@ -42,13 +42,18 @@ class KeyFinder:
         self._time = list(time)
         self._modern = not survey.options.first_rules
         self._free = [name for name in survey.names if name not in taken and not survey.is_calendar(name)]
+        self._slight_fall = SLIGHT_FALL + ROWS_TO_JUDGE / max(survey.rows, 1)  # few rows can fall by chance
         self.doubts: list[str] = []  # columns that may be keys, and were not taken
 
-    def infer(self) -> tuple[str, ...]:
+    def infer(self, presumed: Collection[str] = ()) -> tuple[str, ...]:
         survey = self._survey
         labels = [name for name in self._free if self.is_label(name)]
         keys = [name for name in labels if name in survey.partitions or KEY_NAME.fullmatch(words(name))]
         others = [name for name in labels if name not in keys and not self._is_remark(name)]
+        keys += [
+            name for name in others if name in presumed and survey.distinct([name]) <= survey.rows / 2 + 1
+        ]
+        others = [name for name in others if name not in keys]
         keys += self._further_keys(others, keys) if others else []
         if self._modern:
             keys += self._numbered_keys(keys)
@@ -80,10 +85,10 @@ class KeyFinder:
         resolved = repeats - self._repeats([*keys, name])
         if resolved >= max(survey.rows / FEW, ROWS_TO_JUDGE / 2) and self._is_once_a_time(name, keys):
             return True
-        return self._fall(name, keys) > (SLIGHT_FALL if KEY_NAME.fullmatch(words(name)) else CLEAR_FALL)
+        return self._fall(name, keys) > (self._slight_fall if KEY_NAME.fullmatch(words(name)) else CLEAR_FALL)
 
     def _is_once_a_time(self, name: str, keys: list[str]) -> bool:
-        """Whether each value goes with a time of its own. A state that flickers under a coarse clock does not."""
+        """Whether no value comes twice at one time, as a state that flickers under a coarse clock would."""
         survey = self._survey
         crowd = np.bincount(survey.codes([*self._time, *keys])).max()
         values = survey.distinct([*keys, name]) / survey.distinct(keys)
@@ -145,9 +150,10 @@ class KeyFinder:
             if not 1 < count <= survey.rows / 2 or not self._readings(name, keys):
                 continue
             if repeated and self._resolves(name, keys) and self._fills_the_grid(name, keys):
-                if self._fall(name, keys) > SLIGHT_FALL:
+                counts_ticks = SUBSECOND_NAME.fullmatch(words(name))
+                if self._fall(name, keys) > (CLEAR_FALL if counts_ticks else self._slight_fall):
                     found.append(name)
-                elif not SUBSECOND_NAME.fullmatch(words(name)):
+                elif not counts_ticks:
                     self.doubts.append(name)
             elif count <= FEW and self._takes_turns(name) and self._fall(name, keys) > CLEAR_FALL:
                 self.doubts.append(name)

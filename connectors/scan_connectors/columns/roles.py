@@ -6,12 +6,12 @@ import logging
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 
+import numpy as np
 import pyarrow as pa
 
 from scan_connectors.columns.key_roles import KeyFinder, warn_of_doubts
-from scan_connectors.columns.names import TIME_NAME, listed, words
-from scan_connectors.columns.survey import ROWS_TO_JUDGE, Survey
-from scan_connectors.columns.time_formats import in_serial_range
+from scan_connectors.columns.names import listed, words
+from scan_connectors.columns.survey import CELLS_JUDGED, ROWS_TO_JUDGE, Survey
 from scan_connectors.columns.time_parts import Part
 from scan_connectors.columns.time_roles import Parts, infer_time, time_format, time_parts
 from scan_connectors.errors import DataError, UsageError
@@ -78,10 +78,12 @@ def choose_columns(
     *,
     untyped: bool = False,
     partitions: Collection[str] = (),
+    presumed: Collection[str] = (),
 ) -> Columns:
     """Choose from the first rows of a table. `where` names it in errors.
 
     `untyped` says that text may stand for any type, as in CSV. `partitions` come from folder names.
+    `presumed` are labels that were taken for keys from fewer rows, and that stay so unless they are plainly none.
     """
     survey = Survey(sample, options, where, untyped, partitions)
     values = survey.named("--value", options.values)
@@ -91,7 +93,7 @@ def choose_columns(
     time_names = list(parts.values()) or ([] if time is None else [time])
     finder = KeyFinder(survey, time_names, {*time_names, *values, *keys})
     if not options.keys:
-        keys = finder.infer()
+        keys = finder.infer(presumed)
     elif keys:
         finder.doubts = finder.beside(keys) if time_names else []
     values = values or _infer_values(survey, {*time_names, *keys})
@@ -105,7 +107,7 @@ def choose_columns(
         ignored=tuple(name for name in survey.names if name not in used),
         doubts=tuple(finder.doubts),
         unvaried=() if options.keys else _unvaried(survey, {*time_names, *keys, *partitions}),
-        needs_rows=survey.rows < ROWS_TO_JUDGE and _rests_on_cells(survey, time, [*keys, *values]),
+        needs_rows=_is_short(survey, keys) and not _is_plain(survey, time, values),
     )
 
 
@@ -152,19 +154,13 @@ def _unvaried(survey: Survey, taken: Collection[str]) -> tuple[str, ...]:
     return tuple(name for name in labels if len(survey.written(name).drop_null().unique()) == 1)
 
 
-def _rests_on_cells(survey: Survey, time: str | None, others: list[str]) -> bool:
-    """Whether a column of numbers might yet prove to be a key, the time, or a spreadsheet's dates."""
-    options = survey.options
-    if time is not None and not options.time_format and in_serial_range(survey.numbers(time)):
-        return True
-    if (
-        len(others) < 2
-        or (options.keys and options.values)
-        or any(survey.kind(name) == "text" and name not in others for name in survey.names)
-    ):
+def _is_short(survey: Survey, keys: Sequence[str]) -> bool:
+    return survey.rows < CELLS_JUDGED and np.bincount(survey.codes(keys), minlength=1).max() < ROWS_TO_JUDGE
+
+
+def _is_plain(survey: Survey, time: str | None, values: Sequence[str]) -> bool:
+    """Whether no further row could change the choice: flags name the columns, or there is only one."""
+    if time is not None and survey.kind(time) != "date":
         return False
-    if time is None:
-        return any(survey.is_epoch(name) or time_format(survey, name) for name in others)
-    return not options.keys and any(
-        survey.kind(name) == "whole" and not TIME_NAME.fullmatch(words(name)) for name in others
-    )
+    is_named = bool(survey.options.values and survey.options.keys and survey.options.time)
+    return is_named or set(survey.names) <= {time, values[0]}

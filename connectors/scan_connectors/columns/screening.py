@@ -76,11 +76,15 @@ class Screen:
             rows, name = np.flatnonzero(first == code), series.dictionary[code].as_py()
             self._judge_codes(name, values[rows])
             if times is not None:
-                self._judge_mixing(name, values[rows], times.take(rows))
+                later = rows[len(rows) // 2 :]  # a series may have joined
+                self._judge_mixing(name, values[later], times.take(later))
         for extreme in (np.fmin.reduce(values), np.fmax.reduce(values)):
             if _is_round(extreme) and len(rows := np.flatnonzero(values == extreme)) > 1:
                 code = codes[rows[0]]
-                self._judge_codes(series.dictionary[code].as_py(), values[codes == code][:_LONGEST_WINDOW])
+                self._judge_codes(
+                    series.dictionary[code].as_py(),
+                    np.append(values[codes == code][:_LONGEST_WINDOW], [extreme] * 2),
+                )
         self._judged += len(values)
         self._window = min(2 * self._window, _LONGEST_WINDOW)
 
@@ -143,7 +147,7 @@ def likely_codes(values: Floats) -> list[float]:
 
 
 def series_taking_turns(values: Floats, times: pa.Array) -> int:
-    """How many rows share each time, if each is far more like its place at the last time than its neighbour."""
+    """How many rows share each time, if a row is far more like that a tick before than its neighbour."""
     if len(values) < ROWS_TO_JUDGE or times.null_count:
         return 1
     stamps = times.to_numpy()

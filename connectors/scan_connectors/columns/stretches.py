@@ -31,10 +31,12 @@ def clock_step(stamps: Stamps, files: NDArray[np.int32], per_second: int | None)
     for first, start, end in zip(edges, edges[1:], edges[2:], strict=False):
         before, after = stamps[first:start], stamps[start:end]
         behind = after[after <= before[-1]]
+        in_one_file = files[start] == files[start - 1]
         if per_second is None:
-            is_step = len(behind) > 1 and (after[0] <= stamps[0] or _interleave(before, behind))
+            restarts = in_one_file and after[0] <= stamps[0]
+            is_step = len(behind) > 2 and (restarts or _interleave(before, behind))
         else:
-            is_step = files[start] == files[start - 1] and _is_set_back(before, behind, per_second)
+            is_step = in_one_file and _is_set_back(before, behind, per_second)
         # Each step counts for the rows that sorting would move, so a stray late row decides nothing.
         balance += len(behind) if is_step else -len(behind)
         steps += [start] * bool(is_step)
@@ -58,5 +60,5 @@ def _is_set_back(before: Stamps, behind: Stamps, per_second: int) -> bool:
     if len(behind) > 1 and int(before[-1]) - int(behind[0]) > _DECADE * per_second:
         return True
     # Shares of one log, put end to end, each span the whole of it and have no time in common.
-    from_the_top = np.searchsorted(before, behind[0]) < len(before) / _SHORT_STRETCH
+    from_the_top = np.searchsorted(before, behind[0]) < len(before) / 4
     return _interleave(before, behind) and (not from_the_top or np.isin(behind, before).mean() > 0.5)

@@ -114,6 +114,8 @@ class Survey:
 
     def units(self, name: str) -> list[str]:
         """The first unit of each kind in a column."""
+        if self.kind(name) != "measure":
+            return []
         units = Units(name)
         units.factors(split_measures(self.written(name))[1])
         return units.firsts

@@ -35,8 +35,8 @@ _DIRECTIVES = {
 }
 # By their number of digits.
 _COMPACT = {8: "%Y%m%d", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S", 17: "%Y%m%d%H%M%S%f"}
-# Ten digits are also an epoch of the 2030s, but no 25 such epochs in a row all end in an hour of the day.
-_HOURS_TO_PROVE = 25
+# Ten digits are also an epoch of the 2030s, but hardly 20 such epochs would all spell a day and an hour.
+_HOURS_TO_PROVE = 20
 
 
 def pattern_of(format: str) -> str:
@@ -113,4 +113,4 @@ def serial_seconds(days: NDArray[Any]) -> NDArray[np.float64]:
     exact = np.zeros(len(days), np.bool_)
     for decimals in (5, 6, 7, 8):
         exact |= np.abs(np.round(whole / DAY + _SERIAL_OF_1970, decimals) - days) < 1e-10
-    return np.where(exact, whole, np.round(seconds, 3))
+    return np.asarray(np.where(exact, whole, np.round(seconds, 3)))

@@ -13,7 +13,7 @@ from scan_connectors.columns.clocks import DOTTED, clock_seconds
 from scan_connectors.columns.names import TIME_HINT, TIME_NAME, listed, words
 from scan_connectors.columns.numbers import tidy
 from scan_connectors.columns.survey import CELLS_JUDGED, NUMERIC, ROWS_TO_JUDGE, Survey, is_steady
-from scan_connectors.columns.time_formats import format_of_numbers
+from scan_connectors.columns.time_formats import SERIAL, format_of_numbers
 from scan_connectors.columns.time_parts import Part
 from scan_connectors.errors import UsageError
 
@@ -77,13 +77,16 @@ def _times_by_their_cells(survey: Survey, free: list[str]) -> list[str]:
 def counts_time(survey: Survey, name: str, *, leads: bool = False) -> bool:
     """Whether numbers are dates. A count of bytes may be as large as an epoch, but it rises unevenly."""
     numbers = survey.numbers(name)
-    if not (survey.is_epoch(name) or time_format(survey, name)):
+    format = time_format(survey, name)
+    if not (format or survey.is_epoch(name)):
         return False
     if TIME_HINT.fullmatch(words(name)):
         return True
     steps = np.diff(np.unique(numbers))
     if len(numbers) < ROWS_TO_JUDGE or not len(steps) or not is_steady(numbers):
         return False
+    if format not in (None, SERIAL):
+        return True  # so many valid dates are no chance
     usual = np.median(steps)
     is_id = usual == 1 and not leads
     return not is_id and bool(np.median(np.abs(steps - usual)) <= _EVEN_STEPS * usual)
@@ -98,7 +101,8 @@ def time_format(survey: Survey, name: str) -> str | None:
     if survey.options.first_rules or survey.options.time_unit:
         return None
     named_date = bool(re.search(r"date|datum", words(name)))
-    return format_of_numbers(survey.numbers(name), named_date=named_date)
+    numbers = survey.cells(name)
+    return format_of_numbers(numbers[np.isfinite(numbers)], named_date=named_date)
 
 
 def time_parts(survey: Survey, time: str | None, taken: Collection[str]) -> Parts:
@@ -106,8 +110,11 @@ def time_parts(survey: Survey, time: str | None, taken: Collection[str]) -> Part
     free = [name for name in survey.names if name not in taken]
     if (pair := _date_and_clock(survey, time)) or survey.options.first_rules:
         return pair
+    if time is not None and _PACKED_CLOCK_NAME.fullmatch(words(time)) and _packed_clock(survey, time):
+        dates = (name for name in free if words(name) == "date" and _is_day(survey, name))
+        time = next(dates, time)
     if time is not None and _is_day(survey, time):
-        clock = _clock_parts(survey, [name for name in free if name != time], time)
+        clock = _clock_parts(survey, [name for name in free if name != time])
         return {"date": time, **clock} if clock else {}
     day = _find_parts(survey, free, ("year", "month", "day"))
     if "day" not in day:
@@ -115,7 +122,7 @@ def time_parts(survey: Survey, time: str | None, taken: Collection[str]) -> Part
     if len(day) < 2:
         return {}
     rest = [name for name in free if name not in day.values()]
-    parts = day | (_clock_parts(survey, rest, None) if {"day", "yday"} & day.keys() else {})
+    parts = day | (_clock_parts(survey, rest) if {"day", "yday"} & day.keys() else {})
     return parts if time is None or time in parts.values() else {}
 
 
@@ -151,11 +158,11 @@ def _is_day(survey: Survey, name: str) -> bool:
     return not pc.match_substring_regex(_texts(survey, name), r":|\d[t_ ]\d\d[-.]?\d\d").true_count
 
 
-def _clock_parts(survey: Survey, free: list[str], day: str | None) -> Parts:
+def _clock_parts(survey: Survey, free: list[str]) -> Parts:
     if parts := _find_parts(survey, free, ("hour", "minute", "second")):
         return parts
     for name in free:
-        if survey.kind(name) == "clock" and day is None:
+        if survey.kind(name) == "clock" and TIME_NAME.fullmatch(words(name)):
             return {"clock": name}
         if _PACKED_CLOCK_NAME.fullmatch(words(name)) and (part := _packed_clock(survey, name)):
             return {part: name}

@@ -19,9 +19,9 @@ MEASURE = rf"^\s*(?P<number>[-+\x{{2212}}]?[\d.,' ]*\d)[\s\x{{a0}}\x{{202f}}]*(?
 _MEASURE = re.compile(re.sub(r"\\x\{(\w+)\}", lambda code: chr(int(code[1], 16)), MEASURE), re.ASCII)
 
 _PREFIXES = {
+    **{"Ki": 2.0**10, "Mi": 2.0**20, "Gi": 2.0**30, "Ti": 2.0**40},  # first, or KiB would be a thousand iB
     **{"n": 1e-9, "u": 1e-6, "µ": 1e-6, "μ": 1e-6, "m": 1e-3, "c": 1e-2, "": 1.0, "h": 1e2},
     **{"k": 1e3, "K": 1e3, "M": 1e6, "G": 1e9, "T": 1e12},
-    **{"Ki": 2.0**10, "Mi": 2.0**20, "Gi": 2.0**30, "Ti": 2.0**40},
 }
 _SECONDS = {
     **{"ns": 1e-9, "us": 1e-6, "µs": 1e-6, "μs": 1e-6, "ms": 1e-3, "s": 1.0, "sec": 1.0},
@@ -48,9 +48,14 @@ def ratio(unit: str, other: str) -> float | None:
     if unit in _SECONDS and other in _SECONDS:
         return _SECONDS[unit] / _SECONDS[other]
     for prefix, size in _PREFIXES.items():
-        if unit.startswith(prefix) and (base := unit.removeprefix(prefix)) and other.endswith(base):
-            if other_size := _PREFIXES.get(other.removesuffix(base)):
-                return size / other_size
+        base = unit.removeprefix(prefix)
+        if (
+            unit.startswith(prefix)
+            and base
+            and other.endswith(base)
+            and other.removesuffix(base) in _PREFIXES
+        ):
+            return size / _PREFIXES[other.removesuffix(base)]
     return None
 
 

@@ -9,10 +9,10 @@ import numpy as np
 
 from scan_connectors.columns.keys import count_distinct
 from scan_connectors.columns.names import TIME_NAME, leaf_words
-from scan_connectors.columns.records.learning import Sample
 from scan_connectors.columns.records.naming import own_keys
 from scan_connectors.columns.records.notices import Notices
 from scan_connectors.columns.records.reader import FAULTS, Message, RecordReader, open_message
+from scan_connectors.columns.records.sample import Sample
 from scan_connectors.columns.roles import choose_columns
 from scan_connectors.errors import ConnectorError
 from scan_connectors.files.text_part import take_sample

@@ -10,6 +10,7 @@ from scan_connectors.columns.numbers import AmbiguousError
 from scan_connectors.columns.roles import choose_columns
 from scan_connectors.columns.tables import TableReader
 from scan_connectors.contract import Batch
+from scan_connectors.errors import ConnectorError
 from scan_connectors.files.dataset import read_rows
 from scan_connectors.files.json_lines import JsonMessages, holds_messages
 from scan_connectors.files.lines import LineReader
@@ -22,6 +23,7 @@ log = logging.getLogger(__name__)
 # Rows that can be read in two ways are held for later rows to settle, up to these bounds.
 HOLD_SECONDS = 10.0
 _HOLD_BYTES = 2**26
+_HEADER_LINES = 300  # as many as the layout is judged by
 
 
 class LiveRows:
@@ -31,6 +33,7 @@ class LiveRows:
         self._where = where
         self._convert: Callable[[bytes], Batch] | None = None
         self._lines: LineReader | None = None
+        self._first_keys: tuple[str, ...] | None = None
         self._held = bytearray()
         self._retry_at = 0  # bytes held; doubling it keeps the retries' cost linear
         self._give_up_at: float | None = None
@@ -66,22 +69,33 @@ class LiveRows:
         return batch
 
     def _start(self, head: bytes, enough: bool, last_try: bool) -> Callable[[bytes], Batch] | None:
-        options, where = self._options, self._where
-        if self._format == "jsonl" and holds_messages(head, options, where):
-            messages = JsonMessages(head, options, where)
-            _wait_for_rows(not messages.is_settled and not (enough or last_try))
+        """None until there is a row. Raises `AmbiguousError` while more rows may change how they are read."""
+        may_wait = not (enough or last_try)
+        if self._format == "jsonl" and holds_messages(head, self._options, self._where):
+            messages = JsonMessages(head, self._options, self._where)
+            _wait_for_rows(may_wait and not messages.is_settled)
             self._lines = lines = LineReader(messages)
-            return lambda block: lines.read(block, where, self._line)
+            return lambda block: lines.read(block, self._where, self._line)
+        try:
+            return self._start_table(head, enough, may_wait)
+        except ConnectorError:
+            # What has come so far may be only an instrument's settings.
+            _wait_for_rows(may_wait and head.count(b"\n") < (self._options.header_row or 0) + _HEADER_LINES)
+            raise
+
+    def _start_table(self, head: bytes, enough: bool, may_wait: bool) -> Callable[[bytes], Batch] | None:
+        options, where = self._options, self._where
         parser = make_parser(self._format, head, options, where)
         if not parser.has_data and not enough:
             return None
-        _wait_for_rows(not parser.is_settled and not (enough or last_try))
         sample = take_sample(parser, head, where)
         if not (sample.num_rows and sample.num_columns):
             log.warning("%s has no rows.", where)
             return None
-        columns = choose_columns(sample, options, where, untyped=True)
-        _wait_for_rows(columns.needs_rows and not last_try)
+        columns = choose_columns(sample, options, where, untyped=True, presumed=self._first_keys or ())
+        # Series keep the names that they would have had without the wait.
+        self._first_keys = columns.keys if self._first_keys is None else self._first_keys
+        _wait_for_rows(may_wait and columns.needs_rows)
         reader = TableReader(columns, options, untyped=True)
         if reader.times is not None:
             reader.times.learn_date_order(reader.time_cells(parser.parse(head, 0, columns.names).table))

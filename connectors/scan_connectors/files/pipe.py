@@ -101,8 +101,8 @@ class PipeSource(Source):
         found = starts_document(start) or (ended and b"\n" not in start.strip() and is_document(start))
         if found and self._options.follow and not ended:
             raise DataError(
-                f"{self._where} has JSON that runs over several lines, so --follow cannot tell where a record "
-                "ends. Put each on a line of its own, for example with: jq -c --unbuffered ."
+                f"{self._where} has JSON that runs over several lines, so --follow cannot tell where a "
+                "record ends. Put each on a line of its own, for example with: jq -c --unbuffered ."
             )
         return found
 

@@ -104,7 +104,7 @@ class FileSource(Source):
             yield from sort_by_time(readings.batches())
             return
         log.warning(
-            "The clock in %s steps back from %s to %s, so the rows are taken in the order that they were written.%s",
+            "The clock in %s steps back from %s to %s, so rows are taken in the order of writing.%s",
             self._where,
             step.before,
             step.after,

@@ -94,7 +94,9 @@ def _open_member(file: File, member: zipfile.ZipInfo) -> Iterator[Any]:
                 f"{file.where} has a password or an unusual compression. Unpack it first."
             ) from None
         with stream:
-            if format_by_magic(stream.peek(MAGIC_LENGTH)):  # these are read by seeking, which is slow here
+            head = stream.read(MAGIC_LENGTH)
+            stream.seek(0)
+            if format_by_magic(head):  # these are read by seeking, which is slow here
                 check_whole(member.file_size, f"{file.where}/{member.filename}", "Unpack it first.")
                 yield io.BytesIO(stream.read())
             else:

@@ -111,21 +111,20 @@ def _find_separator(
         row.line >= single.skip for row in rows
     ):
         return single
-    # What stands above rows of several cells, and has only one, is a greeting or the end of a torn line.
     for candidate, rows in tables.items() if headed is None else ():
         layout = _locate(rows, candidate, wanted, False)
-        above = [row for row in rows if row.line < layout.skip]
-        if (
-            layout.has_data
-            and _splits_well(rows, layout)
-            and all(len(row.cells) != len(layout.names) for row in above)
-        ):
-            if candidate == " " or all(len(row.cells) == 1 for row in above[-1:]):
-                return layout
+        if layout.has_data and _splits_well(rows, layout) and _has_only_banners(rows, layout):
+            return layout
     if single.has_data:
         return single
     commonest = max(",;\t|", key=text.count)
     return _locate(_read_rows(text, commonest, where), commonest, wanted, headed)
+
+
+def _has_only_banners(rows: list[_Row], layout: Layout) -> bool:
+    """A line of one cell above rows of several is a greeting, or the end of a torn line."""
+    widths = [len(row.cells) for row in rows if row.line < layout.skip]
+    return len(layout.names) not in widths and (layout.separator == " " or widths[-1:] in ([], [1]))
 
 
 def is_heading(line: bytes, separator: str) -> bool:

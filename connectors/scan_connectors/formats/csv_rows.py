@@ -10,7 +10,6 @@ import pyarrow as pa
 from pyarrow import csv
 
 from scan_connectors.columns.numbers import decimal_mark, first_undecided, plain
-from scan_connectors.columns.survey import ROWS_TO_JUDGE
 from scan_connectors.errors import UsageError
 from scan_connectors.formats.csv_layout import find_layout, is_heading, split_rows
 from scan_connectors.formats.rows import Rows, named_by_flags
@@ -24,8 +23,6 @@ class CsvParser:
         layout = find_layout(head, _separator(options), named_by_flags(options), where, options.header_row)
         self.names = layout.names
         self.has_data = layout.has_data
-        # Above a first few rows, what looks like the table may be an instrument's settings or a torn line.
-        self.is_settled = layout.skip <= 1 or head.count(b"\n") >= layout.skip + ROWS_TO_JUDGE
         self._separator = layout.separator
         self._skip = layout.skip
         self._where = where
@@ -101,7 +98,8 @@ class CsvParser:
             if len(cells) > width and any(cell.strip() for cell in cells[width:]):
                 faults.append(
                     f"{self._where}, line {line + at + 1:,}: {len(cells)} cells under {width} column names "
-                    "(quote any cell that holds the separator, or check --delimiter and --header-row); row skipped"
+                    "(quote any cell that holds the separator, or check --delimiter and --header-row); "
+                    "row skipped"
                 )
             elif width > 1 or cells[0].strip():
                 rows.append(cells + [""] * (width - len(cells)))

@@ -160,7 +160,9 @@ def _from_members(node: dict[str, Any], where: str) -> Table:
         return []
     main = max(tables.values(), key=len)
     alike = [name for name, table in tables.items() if _columns(table) == _columns(main)]
-    if others := [name for name, table in tables.items() if name not in alike and len(table) > 1 and where]:
+    if others := [
+        name for name, table in tables.items() if name not in alike and _has_numbers(table) and where
+    ]:
         log.warning(
             "Left out %s of %s, whose columns differ. Pick one with jq to read it.", listed(others), where
         )
@@ -171,6 +173,10 @@ def _from_members(node: dict[str, Any], where: str) -> Table:
 
 def _columns(table: Table) -> set[str]:
     return set(table[0]) if isinstance(table[0], dict) else set()
+
+
+def _has_numbers(table: Table) -> bool:
+    return len(table) > 1 and any(type(table[0][name]) in (int, float) for name in _columns(table))
 
 
 def _has_time(record: dict[str, Any]) -> bool:

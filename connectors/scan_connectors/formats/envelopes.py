@@ -29,13 +29,16 @@ class Envelope(NamedTuple):
         """The path of the envelope itself, which may lie in Kafka Connect's."""
         return self.root.removesuffix("after.").removesuffix("fields.")
 
+    def is_update(self, fields: Fields) -> bool:
+        return self.kind == "Debezium" and fields[f"{self.outside}op"] == "u"
+
 
 NONE = Envelope()
 Record = tuple[Envelope, Fields]
 
 
 def unwrap(message: Any, arrival: float | None = None) -> list[Record]:
-    """The records of a decoded message. `arrival` is the time, in seconds, that a relative one counts from."""
+    """The records of a decoded message. A relative time counts from `arrival`, in seconds."""
     if type(message) is dict:
         if _is_connect(message):
             return _connect(message)

@@ -41,7 +41,7 @@ class JsonParser:
                 self._types.setdefault(".".join(path), set()).update([] if value is None else [type(value)])
             check_width(len(self._paths), where)
         self.names = list(self._paths)
-        self.has_data = self.is_settled = bool(self.names)
+        self.has_data = bool(self.names)
 
     def parse(self, block: bytes, line: int, names: Sequence[str]) -> Rows:
         check_depth(block, self._where)

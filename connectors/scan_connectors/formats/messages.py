@@ -107,10 +107,10 @@ def _describe(body: bytes) -> str:
         if body.startswith(signature):
             return f"it looks like {description}"
     shown = body[:12].hex(" ") + " ..." * (len(body) > 12)
-    if is_framed(body):
+    if is_framed(body) and any(body[:FRAME]):
         return (
-            f"it looks like Avro or Protobuf in Confluent's framing, with schema {int.from_bytes(body[1:FRAME])}. "
-            "Pass --schema-registry URL or --schema FILE"
+            "it looks like Avro or Protobuf in Confluent's framing, with schema "
+            f"{int.from_bytes(body[1:FRAME])}. Pass --schema-registry URL or --schema FILE"
         )
     return (
         f"it is {len(body):,} bytes of binary ({shown}), neither JSON nor a number. "

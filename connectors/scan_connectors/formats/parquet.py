@@ -63,9 +63,9 @@ class ParquetPart:
         inferring = not (options.time and options.keys and options.values)
         blobs = _blobs(metadata)
         # A few columns of readings show whether a key parts the rows.
-        first_floats = [name for name, kind in self._types.items() if pa.types.is_floating(kind)][
-            :COLUMNS_JUDGED
-        ]
+        floats = [name for name, kind in self._types.items() if pa.types.is_floating(kind)]
+        has_value = options.values or any(words(name) == "value" for name in self.names)
+        first_floats = [name for name in floats if not has_value or words(name) == "value"][:COLUMNS_JUDGED]
 
         def tells(name: str, kind: pa.DataType) -> bool:
             if pa.types.is_floating(kind) or pa.types.is_decimal(kind) or pa.types.is_boolean(kind):

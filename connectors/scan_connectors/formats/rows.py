@@ -27,7 +27,6 @@ class Parser(Protocol):
 
     names: list[str]
     has_data: bool
-    is_settled: bool  # more lines would not change `names`
 
     def parse(self, block: bytes, line: int, names: Sequence[str]) -> Rows:
         """Read these columns from a block that starts after `line` lines."""

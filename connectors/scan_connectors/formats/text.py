@@ -93,7 +93,7 @@ class Text:
             self._decoder = codecs.getincrementaldecoder(self._encoding)(errors)
         elif len(re.findall(rb"[\0-\x08\x0e-\x19]", head[:1024])) > max(len(head[:1024]) // 20, 2):
             raise DataError(
-                f"{self._where} is neither text nor in a format that is read. Save it as Parquet, CSV or JSON."
+                f"{self._where} is neither text nor in a known format. Save it as Parquet, CSV or JSON."
             )
 
     def _one_line_end(self, data: bytes) -> bytes:

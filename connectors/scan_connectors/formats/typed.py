@@ -14,7 +14,7 @@ from scan_connectors.columns.numbers import plain
 from scan_connectors.errors import DataError
 from scan_connectors.options import Options
 
-# pandas counts periods from 1970. By its names for their lengths: numpy's unit, how many, and the first's start.
+# pandas counts periods from 1970. For each length: numpy's unit, how many, and where period 0 starts.
 _PERIODS = {
     **dict.fromkeys(("Y-DEC", "A-DEC"), ("Y", 1, 0)),
     **{"Q-DEC": ("M", 3, 0), "M": ("M", 1, 0), "W-SUN": ("D", 7, -10), "D": ("D", 1, 0)},

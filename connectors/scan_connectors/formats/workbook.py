@@ -1,4 +1,4 @@
-"""The sheets of a workbook as tab-separated text, so that titles, units and dates are found as in any export."""
+"""The sheets of a workbook as text, so that titles, units and dates are found as in any export."""
 
 from __future__ import annotations
 

@@ -11,10 +11,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from scan_connectors.columns.records.learning import Sample
 from scan_connectors.columns.records.learnt import Learnt
 from scan_connectors.columns.records.notices import Notices
 from scan_connectors.columns.records.reader import RecordReader
+from scan_connectors.columns.records.sample import Sample
 from scan_connectors.columns.records.times import TIME_TYPE
 from scan_connectors.columns.screening import Screen
 from scan_connectors.contract import Batch

@@ -6,9 +6,9 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-from scan_connectors.columns.records.learning import Sample
 from scan_connectors.columns.records.learnt import Learnt
 from scan_connectors.columns.records.notices import Notices
+from scan_connectors.columns.records.sample import Sample
 
 HOLD_SECONDS = 10.0  # for a slow topic, whose first run should not seem to hang
 _MOST_MESSAGES = 5000

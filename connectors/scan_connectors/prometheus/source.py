@@ -65,7 +65,7 @@ class _Expression(History):
     def __init__(self, location: str, options: Options) -> None:
         if options.time or options.values or options.decimal or options.time_format:
             raise UsageError(
-                "The query gives the times and values. Leave out --time, --time-format, --value and --decimal."
+                "The query gives times and values. Leave out --time, --time-format, --value and --decimal."
             )
         url = Url.parse(location, credentials=SERVICE.credentials)
         url.allow(("query", "step", "tls"))

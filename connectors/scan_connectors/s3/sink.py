@@ -1,4 +1,4 @@
-"""Events in one object, or in Parquet parts under a prefix. Each write replaces a whole object, atomically."""
+"""Events in one object, or in Parquet parts under a prefix. Each write replaces a whole object."""
 
 from __future__ import annotations
 
@@ -23,7 +23,7 @@ PART_ROWS = 100_000  # the open part is written again at each commit, so it must
 
 
 class S3Sink(Sink):
-    """One object appears when the run ends, from a hidden draft. Parts are visible from their first commit."""
+    """One object appears when the run ends, from a hidden draft. Parts show from their first commit."""
 
     def __init__(self, location: str, options: Options) -> None:
         self._location = location
@@ -134,9 +134,11 @@ class S3Sink(Sink):
 
         def attempt() -> None:
             try:
-                with self._store.explaining_errors("write"):
-                    with self._store.files.open_output_stream(str(path), compression=None) as stream:
-                        stream.write(content)
+                with (
+                    self._store.explaining_errors("write"),
+                    self._store.files.open_output_stream(str(path), compression=None) as stream,
+                ):
+                    stream.write(content)
             except UnavailableError as error:
                 raise OutageError(str(error)) from None
 

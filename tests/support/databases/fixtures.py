@@ -34,4 +34,5 @@ def _fixture(name, kind):
 postgres = _fixture("postgres", servers.Postgres)
 influx = _fixture("influx", servers.Influx)
 prometheus = _fixture("prometheus", servers.Prometheus)
+moto = _fixture("moto", servers.Moto)
 victoria = _fixture("victoria", servers.VictoriaMetrics)

@@ -1,5 +1,6 @@
 """Real database servers on loopback, each in a temporary folder and on a free port."""
 
+import importlib.util
 import json
 import os
 import shutil
@@ -7,6 +8,7 @@ import signal
 import socket
 import struct
 import subprocess
+import sys
 import tempfile
 import time
 from pathlib import Path
@@ -83,6 +85,19 @@ class Server:
         other = {"user": self.user, "group": self.user, "extra_groups": []} if self.user else {}
         environment = {"HOME": str(self.folder), "PATH": "/usr/bin:/bin", "LC_ALL": "C.UTF-8"}
         return {"cwd": self.folder, "env": environment, **other}
+
+
+class Moto(Server):
+    """A stand-in for S3. It checks no login."""
+
+    def prepare(self):
+        if importlib.util.find_spec("moto") is None:
+            raise MissingServerError("moto is not installed (it is in the 'dev' extra)")
+        return [sys.executable, "-m", "moto.server", "-H", "127.0.0.1", "-p", str(self.port)]
+
+    def ready(self):
+        with socket.socket() as probe:
+            return probe.connect_ex(("127.0.0.1", self.port)) == 0
 
 
 class Postgres(Server):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from scan_connectors.columns.names import (
     ID_NAME,
@@ -14,7 +14,7 @@ from scan_connectors.columns.names import (
     leaf_words,
 )
 from scan_connectors.columns.records.learnt import Learnt
-from scan_connectors.formats.envelopes import Envelope
+from scan_connectors.formats.envelopes import Envelope, Fields
 from scan_connectors.formats.line_protocol.naming import MEASUREMENT_KEY
 from scan_connectors.options import Options
 
@@ -28,6 +28,9 @@ class Layout(NamedTuple):
     values: tuple[str, ...]
     guessed: bool  # the values are only candidates, to be taken if they hold numbers
     spare: tuple[str, ...]  # named like keys, though they are none
+
+    def keys_of(self, fields: Fields, key: bytes | None) -> list[Any]:
+        return [key if name == MESSAGE_KEY else fields[name] for name in self.keys]
 
 
 class NoSuchFieldError(ValueError):

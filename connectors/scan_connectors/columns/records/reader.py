@@ -168,6 +168,8 @@ class RecordReader:
         for envelope, fields in records:
             if self._learnt.binary and fields.keys() == {VALUE} and b"{" not in (message.value or b""):
                 raise ValueError("it is binary like its neighbours, though its bytes spell digits")
+            if key and self._learnt.own_names and envelope.is_update(fields):
+                self._notices.warn("updates", "rows are updated. If each row is a sensor, pass --key _key")
             if envelope.kind in SELF_NAMING and not self._options.keys:
                 self._read_named(envelope, fields, key)
             else:
@@ -178,7 +180,7 @@ class RecordReader:
         if not watched:
             raise ValueError(f"it has no numeric field. Give --value one of: {field_list(fields)}")
         time = _time_of(layout, fields)
-        keys = [key if name == MESSAGE_KEY else fields[name] for name in layout.keys]
+        keys = layout.keys_of(fields, key)
         before = len(self._names)
         for name in watched:
             self._add(name, fields[name], time, keys)
@@ -196,7 +198,7 @@ class RecordReader:
             raise
         own = own_keys(envelope, fields, key)
         if not self._learnt.own_names:
-            plain = [key if name == MESSAGE_KEY else fields[name] for name in layout.keys]
+            plain = layout.keys_of(fields, key)
             if self._learnt.claims.get(digest([*plain, *layout.values]), digest(own)) == digest(own):
                 self._read_record(layout, fields, key)
                 return
@@ -210,7 +212,10 @@ class RecordReader:
     def _watched(self, layout: Layout, fields: Fields) -> Sequence[str]:
         if not layout.guessed:
             return layout.values
-        return [name for name in layout.values if self._numbers.holds_numbers(name, fields[name])]
+        watched = [name for name in layout.values if self._numbers.holds_numbers(name, fields[name])]
+        if len(watched) < len(layout.values):
+            self._notices.watch_text(fields, layout.values, watched)
+        return watched
 
     def _number(self, field: str, value: Any) -> float:
         if type(value) is list:

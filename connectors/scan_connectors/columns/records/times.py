@@ -33,7 +33,7 @@ Spelled = tuple[str, ...]  # a time's text, in one or more parts, which is yet t
 
 
 class RecordTimes:
-    """Epochs and ISO 8601 are read at once. The rest is put off, for the parser of columns to read in bulk."""
+    """Epochs and ISO 8601 are read at once. The rest waits, to be parsed in bulk as a column is."""
 
     def __init__(self, options: Options, learnt: Learnt) -> None:
         self._unit = options.time_unit
@@ -50,13 +50,14 @@ class RecordTimes:
             )
 
     def of_all(self, times: list[Any]) -> Sequence[int | Spelled]:
-        unit = self._unit
-        if set(map(type, times)) == {int} and not self._format:
-            if (rate := _rate(min(times), unit)) == _rate(max(times), unit):
-                for extreme in (min(times), max(times)):
-                    self.of(extreme)  # checks the range
-                return [time * 10**6 // rate for time in times]
-        return list(map(self.of, times))
+        if self._format or set(map(type, times)) != {int}:
+            return list(map(self.of, times))
+        rate = _rate(min(times), self._unit)
+        if rate != _rate(max(times), self._unit):
+            return list(map(self.of, times))
+        for extreme in (min(times), max(times)):
+            self.of(extreme)  # checks the range
+        return [time * 10**6 // rate for time in times]
 
     def of(self, time: Any) -> int | Spelled:
         kind = type(time)
@@ -112,7 +113,7 @@ class RecordTimes:
 def _fault(text: str, is_doubtful: bool) -> str:
     if is_doubtful:
         return f"its time {text[:40]!r} may have the day or the month first. Pass --date-order dmy or mdy"
-    return f"its time {text[:40]!r} is no date or epoch. Give its spelling with --time-format, or pass --time none"
+    return f"its time {text[:40]!r} is no date or epoch. Pass --time-format, or --time none"
 
 
 def _rate(time: float, unit: str | None) -> int:

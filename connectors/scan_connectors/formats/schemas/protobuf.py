@@ -92,7 +92,7 @@ class ProtobufReader:
 
 
 def _indexes(payload: bytes) -> tuple[tuple[int, ...], int]:
-    """Which message of the file this is: a count and then a path, in zigzag varints. A lone 0 is the first."""
+    """Which message of the file this is: a count and a path, in zigzag varints. A lone 0 is the first."""
     count, at = _varint(payload, 0)
     indexes = []
     for _ in range(count):
@@ -120,7 +120,7 @@ def _as_json(message: Any) -> Any:
         return message.ToJsonString()
     if descriptor.file.name == "google/protobuf/wrappers.proto":
         return None if isinstance(message.value, bytes) else message.value
-    record = {}
+    record: dict[str, Any] = {}
     for field in descriptor.fields:
         value = getattr(message, field.name)
         if field.type == field.TYPE_BYTES or (field.has_presence and not message.HasField(field.name)):
