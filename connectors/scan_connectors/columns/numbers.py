@@ -84,8 +84,15 @@ def looks_numeric(texts: pa.Array) -> Mask:
 
 def looks_measured(texts: pa.Array) -> Mask:
     """Which cells are a number and a unit."""
+    if not _may_have_units(texts):
+        return np.zeros(len(texts), np.bool_)
     numbers, units = split_measures(texts)
     return looks_numeric(tidy(numbers)) & as_mask(units.is_valid())
+
+
+def _may_have_units(texts: pa.Array) -> bool:
+    """The full pattern takes a millisecond to compile, which tells in a table of many columns."""
+    return bool(pc.match_substring_regex(texts, r"\d[^\d:]*[^-+\d.,:\s]").true_count)
 
 
 def missing_words(codes: Iterable[str]) -> tuple[str, ...]:
@@ -204,8 +211,9 @@ class NumberReader:
 
 
 def _first_written(texts: pa.Array) -> pa.Array:
+    """The first cells with a digit in them."""
     for cells in (texts[:_CELLS_JUDGED], texts):
-        if len(written := cells.filter(tidy(cells).is_valid())):
+        if len(written := cells.filter(pc.match_substring_regex(cells, r"\d"))):
             break
     return written[:_CELLS_JUDGED]
 

@@ -24,7 +24,7 @@ Floats = NDArray[np.float64]
 
 _FIRST_WINDOW, _LONGEST_WINDOW = 2**9, 2**16  # points judged together
 _FAR = 5  # a code lies this many times the readings' own range beyond them
-_MOST_SERIES = 200  # judged in one window
+_MOST_SERIES = 64  # judged in one window
 _MOST_CODES = 3  # warned of in one run
 
 
@@ -68,7 +68,7 @@ class Screen:
         series, values, times = _joined(held)
         codes = series.indices.to_numpy()
         if self._judged < _LONGEST_WINDOW:
-            first = codes[: 4 * _LONGEST_WINDOW]
+            first = codes[: 2 * _LONGEST_WINDOW]
             chosen = np.flatnonzero(np.bincount(first) >= ROWS_TO_JUDGE)[:_MOST_SERIES].tolist()
         else:
             first, chosen = codes[:_LONGEST_WINDOW], [codes[0]]
@@ -78,7 +78,7 @@ class Screen:
             if times is not None:
                 later = rows[len(rows) // 2 :]  # a series may have joined
                 self._judge_mixing(name, values[later], times.take(later))
-        for extreme in (np.fmin.reduce(values), np.fmax.reduce(values)):
+        for extreme in _extremes(values):
             if _is_round(extreme) and len(rows := np.flatnonzero(values == extreme)) > 1:
                 code = codes[rows[0]]
                 self._judge_codes(
@@ -122,6 +122,11 @@ def _joined(batches: list[Batch]) -> tuple[pa.DictionaryArray, Floats, pa.Array 
     times = [batch.times for batch in batches if batch.times is not None]
     values = np.concatenate([batch.values for batch in batches])
     return series, values, pa.concat_arrays(times) if len(times) == len(batches) else None
+
+
+def _extremes(values: Floats) -> tuple[float, float]:
+    lowest = values.min()  # several times quicker than `fmin`, but NaN if any value is
+    return (np.fmin.reduce(values), np.fmax.reduce(values)) if np.isnan(lowest) else (lowest, values.max())
 
 
 def _is_round(number: float) -> bool:

@@ -13,7 +13,7 @@ import pyarrow as pa
 
 from scan_connectors.columns.dates import DateParser
 from scan_connectors.columns.key_roles import KeyFinder
-from scan_connectors.columns.names import KEY_NAME, REMARK_NAME, as_flags, leaf_words, listed
+from scan_connectors.columns.names import BARE_KEY_NAME, KEY_NAME, REMARK_NAME, as_flags, leaf_words, listed
 from scan_connectors.columns.numbers import tidy
 from scan_connectors.columns.records.layout import MESSAGE_KEY, VALUE, Layout, choose_layout
 from scan_connectors.columns.records.learnt import Learnt
@@ -127,9 +127,12 @@ class Learner:
 
     def _is_hidden_reading(self, name: str, time: list[str]) -> bool:
         spelled = leaf_words(name)
-        if self._guessed and KEY_NAME.fullmatch(spelled):
-            is_asked_key = self._options.keys and name in self._keys
-            return not is_asked_key and KeyFinder(self._survey, time, time).wanders(name)
+        if KEY_NAME.fullmatch(spelled) and name not in self._values:
+            numbers = self._survey.numbers(name)
+            if (self._options.keys and name in self._keys) or not BARE_KEY_NAME.fullmatch(spelled):
+                return False
+            is_no_id = (numbers < 0).all() or self._survey.varies_freely(name)  # as a "signal" in dBm is not
+            return bool(is_no_id) or KeyFinder(self._survey, time, time).wanders(name)
         is_code = (
             self._guessed
             and name != VALUE
