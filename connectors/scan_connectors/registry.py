@@ -42,12 +42,7 @@ def scheme_of(location: str) -> str:
 
 def open_source(location: str, options: Options) -> Source:
     source = cast("Source", _find(SOURCES, location, "read from")(location, options))
-    later = {name: getattr(options, name) for name in ("missing", "time_format", "header_row", "sheet")}
-    # Flags that were added since count only when given, so that earlier checkpoints keep their identity.
-    given = [[name, value] for name, value in later.items() if value not in (None, ())]
-    source.identity = _identity(
-        location, options.time, options.values, options.keys, options.time_unit, *given
-    )
+    source.identity = _identity(location, options.time, options.values, options.keys, options.time_unit)
     return source
 
 

@@ -67,6 +67,8 @@ SAME = {
     "a.jsonl": JSON,
     "array.json": json.dumps(RECORDS),
     "indented.json.gz": gzip.compress(json.dumps(RECORDS, indent=1).encode("utf-16")),
+    "fenced.json": "// export\n```json\n" + json.dumps(RECORDS, indent=1) + "\n```\n",
+    "a-line-each.json": "[\n" + JSON.strip().replace("\n", ",\n") + "\n]",
     "from-jq.json": "".join(json.dumps(record, indent=2) + "\n" for record in RECORDS),
     "json-unnamed": gzip.compress(JSON.encode("utf-16")),
     "untidy.jsonl": "// export\n" + JSON.replace("1.5", '"1.5"').replace("\n", "\r\n \n"),
@@ -158,6 +160,11 @@ def test_a_bad_json_line_costs_only_itself(write, caplog, line):
     got = read(write("a.jsonl", f'{{"x": 1}}\n{line}\n{{"x": 2}}\n'))
     assert (got.values, got.bad) == ({"x": [1, 2]}, 1)
     assert "line 2: not a JSON object" in caplog.text
+
+
+@pytest.mark.parametrize("torn", ['{"x": 1,', '{"x": [', "{", '1}\n{"x"'])
+def test_json_lines_that_begin_torn_are_no_document(write, torn):
+    assert read(write("a.jsonl", f'{torn}\n{{"x": 1}}\n{{"x": 2}}\n')).values == {"x": [1, 2]}
 
 
 def test_line_protocol_is_sorted_and_bad_lines_are_reported(write, caplog):

@@ -2,15 +2,14 @@ import json
 import math
 import random
 import re
-from collections import namedtuple
 from pathlib import Path
 
 import pytest
 
 from scan_connectors.kafka.messages import Decoder
 from scan_connectors.options import Options
+from tests.support.ways import Record, on_topic
 
-Record = namedtuple("Record", "key value timestamp topic partition offset", defaults=(5000, "t", 0, 0))
 RECORD_TIME = 5_000_000
 NOON = 1_767_268_800  # 2026-01-01T12:00:00Z
 
@@ -189,3 +188,82 @@ def test_the_table_in_the_manual():
         options = {"values": tuple(values), "keys": tuple(keys), "time": times[0] if times else None}
         points, _ = decode(body.encode(), key=None if key == "none" else b"pump", **options)
         assert {name for name, _, _ in points} == set(re.findall(r"`(.*?)`", series))
+
+
+@pytest.mark.parametrize(
+    "options", [{}, {"key": None}, {"values": ("a.x", "y")}, {"keys": ("_key", "sensor")}]
+)
+@pytest.mark.parametrize("seed", range(40))
+def test_messages_of_one_shape_are_read_as_each_would_be(seed, options):
+    chance = random.Random(seed)
+    kinds = [[1, 2.5], [1, 2.5], [NOON], ["p", "7"], [True], [None, 1]]
+    shape = {name: chance.choice(kinds) for name in chance.sample(["ts", "sensor", "x", "y", "a.x", "op"], 4)}
+
+    def record():
+        return {name: chance.choice(cells) for name, cells in shape.items()}
+
+    bodies = [record() | ({"a": record()} if seed % 2 else {}) for _ in range(5)]
+    alone = [decode(body, b"junk", **options) for body in bodies]  # the junk forces one message at a time
+    assert decode(*bodies, **options) == (
+        [point for points, _ in alone for point in points],
+        [reason for _, reasons in alone for reason in reasons[:-1]],
+    )
+
+
+def test_a_field_called_like_the_message_key_is_still_a_field():
+    assert decode({"_key": "a", "value": 1}, keys=("_key",))[0] == [("a", 1, RECORD_TIME)]
+    assert decode({"_key": "a", "value": 1})[0] == [("pump", 1, RECORD_TIME)]
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_any_first_messages_can_be_learnt_from(seed):
+    chance = random.Random(seed)
+    names = [
+        "value",
+        "ts",
+        "date",
+        "hour",
+        "sensor",
+        "name",
+        "tags",
+        "fields",
+        "payload",
+        "schema",
+        "op",
+        "after",
+        "source",
+        "n",
+        "v",
+        "bt",
+        "_key",
+        "",
+    ]
+    cells = [
+        1,
+        -2.5,
+        NOON,
+        2**70,
+        math.inf,
+        None,
+        True,
+        "7",
+        "c",
+        "",
+        "5 kg",
+        "13/01/2026",
+        "10:00",
+        "\udc00",
+    ]
+
+    def anything(shape, depth):
+        if not depth or shape.random() < 0.5:
+            return chance.choice(shape.sample(cells, 2))
+        if shape.random() < 0.3:
+            return [anything(shape, depth - 1) for _ in range(shape.randrange(3))]
+        return {name: anything(shape, depth - 1) for name in shape.sample(names, 5)}
+
+    shapes = (random.Random(2 * seed + chance.randrange(2)) for _ in range(40))
+    messages = [(chance.choice([None, "k"]), {n: anything(s, 2) for n in s.sample(names, 4)}) for s in shapes]
+    got = on_topic(messages, poll=40)
+    assert got.bad == len(got.reasons)
+    assert got.values or got.bad

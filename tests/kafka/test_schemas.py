@@ -77,7 +77,11 @@ def registry():
             path = self.path.partition("?")[0]
             server.asked.append((path, self.headers["Authorization"]))
             status = server.status or (200 if path in ROUTES else 404)
-            body = ROUTES[path] if status == 200 else {"message": f"No: {self.headers['Authorization']}"}
+            body = (
+                ROUTES[path]
+                if status == 200
+                else {"message": f"Schema not found; {self.headers['Authorization']}"}
+            )
             self.send_response(status)
             self.end_headers()
             self.wfile.write(json.dumps(body).encode())

@@ -202,6 +202,17 @@ def test_every_run_says_in_one_line_what_it_chose(records, caplog):
     assert line.endswith("Time: 'ts'. Keys: 'sensor'. Watching: 'temp'. Ignoring: 'status'.")
 
 
+def test_an_array_beside_a_reading_is_said_to_be_ignored(text, caplog):
+    assert text('{"x": 1, "spectrum": [1, 2]}\n' * 2).values == {"x": [1, 1]}
+    assert caplog.messages[0].endswith("Ignoring: 'spectrum'.")
+
+
+def test_a_signal_strength_is_no_key(records, warnings):
+    strengths = [-60 - row * 7 % 20 for row in ROWS]
+    got = records([{"temp": temp, "signal": dbm} for temp, dbm in zip(TEMP, strengths, strict=True)])
+    assert (got.values, warnings()) == ({"temp": TEMP, "signal": strengths}, [])
+
+
 def test_line_protocol_says_what_it_chose(text, caplog):
     text('m,a=b t=1,note="x" 5\nm,a=b t=1 6\n')
     [line] = caplog.messages

@@ -190,3 +190,18 @@ def test_rows_that_are_merely_out_of_order_are_sorted(write, disorder, seed, eve
     values = noise(5, range(300))
     path = write("a.csv", csv("time,value", [times[row] for row in rows], [values[row] for row in rows]))
     assert read(path).values == {"value": values}
+
+
+@pytest.mark.parametrize("name", ["year to hour", "14 digits", "serial hours"])
+def test_a_row_of_totals_costs_only_itself(write, name):
+    header, columns, expected = TABLES[name]
+    total = ",".join(["9e15"] * (len(columns) + 1))
+    got = read(write("a.csv", csv(f"{header},temp", *columns, TEMP) + total))
+    assert (got.values, naive(got), got.bad) == ({"temp": TEMP}, {"temp": expected}, 1)
+
+
+@pytest.mark.parametrize("header", ["x,temp", "temp,logged"])
+def test_uneven_epochs_come_first_or_say_what_happened(records, header):
+    stamps = sorted(random.Random(0).sample(range(EPOCH, EPOCH + 9999), 60))
+    rows = [{n: TEMP[row] if n == "temp" else stamps[row] for n in header.split(",")} for row in ROWS]
+    assert [time.timestamp() for time in records(rows).times["temp"]] == stamps

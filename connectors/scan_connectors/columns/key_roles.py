@@ -5,6 +5,7 @@ from __future__ import annotations
 import logging
 import re
 from collections.abc import Collection, Sequence
+from itertools import islice
 
 import numpy as np
 from numpy.typing import NDArray
@@ -179,8 +180,8 @@ class KeyFinder:
         survey = self._survey
         named = survey.named("--value", survey.options.values)
         free = (other for other in self._free if other != name and other not in keys)
-        found = named or [n for n in free if survey.kind(n) in NUMERIC and survey.is_reading(n)]
-        return list(found[:COLUMNS_JUDGED])
+        found = (n for n in named or free if survey.kind(n) in NUMERIC and (named or survey.is_reading(n)))
+        return list(islice(found, COLUMNS_JUDGED))
 
     def _fall(self, name: str, keys: list[str]) -> float:
         """See `SLIGHT_FALL`."""

@@ -13,7 +13,11 @@ TIME_NAME = re.compile(
     rf"((event|unix|epoch|elapsed) )?(time|time ?stamp|ts|date ?time|date|epoch|unix|t|elapsed|zeit){_UNIT}"
 )
 # Too loose to make a column the time, unless its cells agree.
-TIME_HINT = re.compile(r"(.* )?(at|on|when|dt|ts|utc|\w*(time|date|stamp|epoch)|millis|micros|seen)( .*)?")
+TIME_HINT = re.compile(r"(.* )?(at|when|dt|ts|utc|time|date|\w*stamp|epoch|millis|micros|seen)( .*)?")
+# What may be as large as an epoch, and rise as steadily.
+TOTAL_NAME = re.compile(
+    r"(.* )?(id|\w*bytes?|octets|packets|count\w*|total|sum|size|used|free|energy|k?wh|cpu)( .*)?"
+)
 CALENDAR_NAME = re.compile(r"year|month|day|hour|minute|week|date|dt|ds|yyyy|mm|dd|hh")
 # What counts the rows within one tick of a coarse clock.
 SUBSECOND_NAME = re.compile(r"(.* )?(ms|us|ns|\w*sec(ond)?s?|millis|micros|nanos|frac\w*|sample|tick)( .*)?")

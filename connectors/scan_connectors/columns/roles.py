@@ -83,7 +83,7 @@ def choose_columns(
     """Choose from the first rows of a table. `where` names it in errors.
 
     `untyped` says that text may stand for any type, as in CSV. `partitions` come from folder names.
-    `presumed` are labels that were taken for keys from fewer rows, and that stay so unless they are plainly none.
+    `presumed` were taken for keys from fewer rows, and stay so unless they are plainly none.
     """
     survey = Survey(sample, options, where, untyped, partitions)
     values = survey.named("--value", options.values)

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from scan_connectors.columns.key_roles import CLEAR_FALL
 from scan_connectors.columns.kinds import FEW
 from scan_connectors.columns.numbers import number_in
-from scan_connectors.columns.survey import ROWS_TO_JUDGE
+from scan_connectors.columns.survey import LARGEST, ROWS_TO_JUDGE
 from scan_connectors.contract import Batch
 from scan_connectors.options import Options
 
@@ -56,7 +56,7 @@ class Screen:
                 self.judge()  # so that a large batch is never copied
             self._held.append(batch)
             self._points += len(batch.values)
-            if self._points >= self._window:
+            if self._points >= self._window or len(self._held) >= _FIRST_WINDOW:  # a trickle too
                 self.judge()
         return batch
 
@@ -142,7 +142,7 @@ def _shortest(number: float) -> float:
 
 def likely_codes(values: Floats) -> list[float]:
     """The lowest and the highest value, if they recur exactly and far off. Zero is a machine at rest."""
-    distinct, counts = np.unique(values[np.isfinite(values)], return_counts=True)
+    distinct, counts = np.unique(values[np.abs(values) <= LARGEST], return_counts=True)
     if len(distinct) < FEW // 2 + 2:
         return []
     inner = distinct[1:-1]

@@ -40,6 +40,7 @@ CELLS_JUDGED = 1000
 # Enough to show a pattern, and too few for any change to be found in, so waiting for them delays no event.
 ROWS_TO_JUDGE = 24
 _STRAY_STEPS = 0.05  # the share of a clock's steps that may go the other way
+LARGEST = 1e100  # the detector takes anything larger as missing, and sums of such would overflow
 NUMERIC: tuple[Kind, ...] = ("whole", "number", "digits", "measure")
 
 
@@ -102,10 +103,11 @@ class Survey:
         if self.kind(name) not in NUMERIC:
             return np.empty(0)
         cells = plain(self.sample[name].slice(0, rows))
-        if not pa.types.is_string(cells.type):
-            return NumberReader(name).read(cells)[0]
-        numbers = split_measures(cells)[0] if self.kind(name) == "measure" else cells
-        return NumberReader(name, decimal_mark([numbers[:CELLS_JUDGED]]) or ".").read(numbers)[0]
+        if self.kind(name) == "measure":
+            cells = split_measures(cells)[0]
+        mark = decimal_mark([cells[:CELLS_JUDGED]]) if pa.types.is_string(cells.type) else None
+        numbers = NumberReader(name, mark or ".").read(cells)[0]
+        return np.where(np.abs(numbers) <= LARGEST, numbers, np.nan)
 
     def numbers(self, name: str) -> NDArray[np.float64]:
         """The first numbers that there are."""

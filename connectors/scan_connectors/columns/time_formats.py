@@ -14,6 +14,7 @@ from scan_connectors.columns.dates import MONTH_NAME, OFFSET, DateParser
 from scan_connectors.errors import UsageError
 
 SERIAL = "excel"  # days since the end of 1899, as spreadsheets count them
+MOST = 0.9  # of a column's cells must fit, since a total or a zero may stand among them
 _SERIAL_OF_1970 = 25_569
 _SERIAL_RANGE = (32_874, 54_789)  # 1990 to 2050
 
@@ -69,6 +70,11 @@ def format_of_numbers(numbers: NDArray[Any], *, named_date: bool) -> str | None:
     """The format in which these numbers are dates, if they are no mere counts. Epochs need none."""
     if not len(numbers):
         return None
+    middle = np.median(numbers)
+    alike = numbers[(numbers >= middle / 2) & (numbers <= middle * 2)]
+    if len(alike) < MOST * len(numbers):
+        return None
+    numbers = alike
     return _compact_format(numbers) or (SERIAL if _are_serials(numbers, named_date) else None)
 
 

@@ -10,10 +10,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from scan_connectors.columns.clocks import DOTTED, clock_seconds
-from scan_connectors.columns.names import TIME_HINT, TIME_NAME, listed, words
+from scan_connectors.columns.names import TIME_HINT, TIME_NAME, TOTAL_NAME, listed, words
 from scan_connectors.columns.numbers import tidy
 from scan_connectors.columns.survey import CELLS_JUDGED, NUMERIC, ROWS_TO_JUDGE, Survey, is_steady
-from scan_connectors.columns.time_formats import SERIAL, format_of_numbers
+from scan_connectors.columns.time_formats import MOST, SERIAL, format_of_numbers
 from scan_connectors.columns.time_parts import Part
 from scan_connectors.errors import UsageError
 
@@ -69,27 +69,26 @@ def _times_by_their_cells(survey: Survey, free: list[str]) -> list[str]:
     """Columns of any name that run like a clock. The last column of numbers is a reading all the same."""
     numeric = [name for name in free if survey.kind(name) in NUMERIC]
     spare = len(numeric) > 1 or bool(survey.options.values)
-    found = [name for name in numeric if spare and counts_time(survey, name, leads=name == survey.names[0])]
+    found = [name for name in numeric if spare and counts_time(survey, name)]
     found += [name for name in free if survey.kind(name) == "clock" and is_steady(_seconds(survey, name))]
     return sorted(found, key=lambda name: not TIME_HINT.fullmatch(words(name)))
 
 
-def counts_time(survey: Survey, name: str, *, leads: bool = False) -> bool:
-    """Whether numbers are dates. A count of bytes may be as large as an epoch, but it rises unevenly."""
-    numbers = survey.numbers(name)
-    format = time_format(survey, name)
-    if not (format or survey.is_epoch(name)):
+def counts_time(survey: Survey, name: str) -> bool:
+    """Whether numbers are dates. A counter may be as large as an epoch, but it rises unevenly."""
+    numbers, format, spelled = survey.numbers(name), time_format(survey, name), words(name)
+    if not (format or survey.is_epoch(name)) or TOTAL_NAME.fullmatch(spelled):
         return False
-    if TIME_HINT.fullmatch(words(name)):
+    if TIME_HINT.fullmatch(spelled):
         return True
     steps = np.diff(np.unique(numbers))
     if len(numbers) < ROWS_TO_JUDGE or not len(steps) or not is_steady(numbers):
         return False
-    if format not in (None, SERIAL):
-        return True  # so many valid dates are no chance
+    # So many valid dates are no chance. An event's time comes first, or is called "created" or "logged".
+    if format not in (None, SERIAL) or name == survey.names[0] or spelled.endswith("ed"):
+        return True
     usual = np.median(steps)
-    is_id = usual == 1 and not leads
-    return not is_id and bool(np.median(np.abs(steps - usual)) <= _EVEN_STEPS * usual)
+    return bool(np.median(np.abs(steps - usual)) <= _EVEN_STEPS * usual)
 
 
 def _seconds(survey: Survey, name: str) -> np.typing.NDArray[np.float64]:
@@ -193,8 +192,8 @@ def _find_parts(survey: Survey, free: list[str], wanted: tuple[Part, ...]) -> Pa
         for name in free:
             if name not in parts.values() and re.fullmatch(f"({pattern}){_ZONE_NAME}", words(name)):
                 numbers = survey.numbers(name)
-                whole = part == "second" or not (numbers % 1).any()
-                if len(numbers) and whole and low <= numbers.min() and numbers.max() < high + 1:
+                fits = (numbers >= low) & (numbers < high + 1) & ((numbers % 1 == 0) | (part == "second"))
+                if len(numbers) and fits.mean() >= MOST:
                     parts[part] = name
                     break
         else:

@@ -31,8 +31,8 @@ def resumed(
     tally = _Tally()
     skip = 0 if start is None else _points_of(start)
     changed = ChangedError(
-        f"{where} has changed in the part that the checkpoint has already read. Restore it as it was, "
-        "or delete the checkpoint to start again."
+        f"{where} has changed in the part that the checkpoint has already read, or is read with other "
+        "flags. Restore it as it was, or delete the checkpoint to start again."
     )
     for batch in batches:
         if tally.points < skip:

@@ -44,7 +44,10 @@ def take_sample(parser: Parser, head: bytes, where: str) -> pa.Table:
     rows = parser.parse(head, 0, parser.names)
     if rows.faults and not rows.table.num_rows:
         raise DataError(f"No row of {where} can be read. {rows.faults[0].rsplit(';', 1)[0]}.")
-    return rows.table.slice(0, SAMPLE_ROWS)
+    sample = rows.table.slice(0, SAMPLE_ROWS)
+    for name in parser.unread if sample.num_columns else ():  # so that they are listed as ignored
+        sample = sample.append_column(name, pa.nulls(sample.num_rows, pa.list_(pa.null())))
+    return sample
 
 
 class TextPart:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import io
 import json
+import re
 import zipfile
 import zlib
 from collections.abc import Iterator
@@ -26,6 +27,7 @@ from scan_connectors.options import Options
 
 _WORKBOOK_MEMBERS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
 _HEAD = 2**16
+_REMARKS_ABOVE = re.compile(rb"\A(?:\s*+(?:#|//|```).*+)++")
 _TO_LINES = "Convert it to JSON Lines first, for example with: jq -c '.[]'"
 
 
@@ -108,7 +110,7 @@ def _document(file: File, options: Options) -> File | None:
     text = Text(file.where, options.encoding, "jsonl", file.warned)
     with open_raw(file) as raw, closing(chunks(raw, file.where, _HEAD)) as stored:
         pieces = map(text.decode, stored)
-        content = bytearray(next(pieces, b""))
+        content = bytearray(_REMARKS_ABOVE.sub(_blank_lines, next(pieces, b"")))
         if not content.lstrip().startswith((b"{", b"[")):
             return None
         # Two lines tell, and a document on one line has no second.
@@ -125,12 +127,18 @@ def _document(file: File, options: Options) -> File | None:
     return _parse_document(file, text.as_utf8(bytes(content)))
 
 
+def _blank_lines(remarks: re.Match[bytes]) -> bytes:
+    return b"\n" * remarks[0].count(b"\n")  # so that an error still names the right line
+
+
 def _parse_document(file: File, content: bytes) -> File:
     check_depth(content.replace(b"\n", b" "), file.where)
     try:
-        documents = json_values(content.decode())
+        documents = json_values(content.decode().rstrip().removesuffix("```"))
     except ValueError as error:
-        raise DataError(f"{file.where} is not valid JSON ({error}). Is it cut short?") from None
+        raise DataError(
+            f"{file.where} is not valid JSON ({error}). Is it cut short, or in another --encoding?"
+        ) from None
     many = len(documents) > 1
     records = (
         r

@@ -22,6 +22,7 @@ class CsvParser:
     def __init__(self, head: bytes, options: Options, where: str) -> None:
         layout = find_layout(head, _separator(options), named_by_flags(options), where, options.header_row)
         self.names = layout.names
+        self.unread: list[str] = []
         self.has_data = layout.has_data
         self._separator = layout.separator
         self._skip = layout.skip

@@ -18,6 +18,7 @@ log = logging.getLogger(__name__)
 
 Table = list[Any]  # of records
 
+_LINES_JUDGED = 20
 _HEADINGS = ("columns", "fields", "headers", "header", "cols")
 _BODIES = ("data", "values", "rows")
 _INDEX = re.compile(r"-?\d+(\.\d+)?|\d{4}-\d\d.*")  # a row's number, an epoch or a date
@@ -28,8 +29,12 @@ def starts_document(head: bytes) -> bool:
     first, _, rest = head.lstrip().partition(b"\n")
     if not re.match(rb'\{\s*("|$)|\[\s*([-\d"{\[]|$)', first.strip()) or is_json(first):
         return False
-    second = rest.lstrip().partition(b"\n")[0]
-    return first.strip().endswith((b"[", b"{", b",")) or not is_json(second)  # or else one line is broken
+    # Whole records, with no comma between them and no bracket after, are lines of which the first is torn.
+    lines = [line.rstrip() for line in rest.split(b"\n", _LINES_JUDGED)[:_LINES_JUDGED]]
+    whole = [
+        line for line in lines if line.startswith((b"{", b"[")) and is_json(line) and not line.endswith(b",")
+    ]
+    return not whole or any(line.startswith((b"]", b"}")) or line.endswith(b",") for line in lines)
 
 
 def is_json(line: bytes) -> bool:

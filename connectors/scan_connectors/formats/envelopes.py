@@ -14,6 +14,8 @@ from scan_connectors.formats.json_paths import flatten
 
 Fields = dict[str, Any]
 
+MARKS = frozenset({"payload", "op", "fields", "metrics"})  # an object with none of these is no envelope
+_TELEGRAF_FIELDS = {"name", "tags", "fields", "timestamp"}
 _DEBEZIUM_OPERATIONS = ("c", "r", "u", "d", "t", "m")
 _SENML_LABELS = frozenset("bn bt bu bv bs bver n u v vs vb vd s t ut l ct".split())  # noqa: SIM905
 _SENML_RELATIVE = 2**28  # an earlier time counts from now
@@ -39,7 +41,7 @@ Record = tuple[Envelope, Fields]
 
 def unwrap(message: Any, arrival: float | None = None) -> list[Record]:
     """The records of a decoded message. A relative time counts from `arrival`, in seconds."""
-    if type(message) is dict:
+    if type(message) is dict and not MARKS.isdisjoint(message):
         if _is_connect(message):
             return _connect(message)
         if _is_debezium(message):
@@ -110,7 +112,7 @@ def _debezium(message: dict[str, Any], path: str) -> list[Record]:
 def _is_telegraf(message: Any) -> bool:
     return (
         isinstance(message, dict)
-        and message.keys() <= {"name", "tags", "fields", "timestamp"}
+        and (message.keys() <= _TELEGRAF_FIELDS or message.keys() > _TELEGRAF_FIELDS)
         and isinstance(message.get("fields"), dict)
         and isinstance(message.get("name"), str)
         and isinstance(message.get("tags", {}), dict)

@@ -11,7 +11,7 @@ import numpy as np
 import pyarrow as pa
 from pyarrow import json as arrow_json
 
-from scan_connectors.columns.roles import check_width
+from scan_connectors.columns.roles import MAX_COLUMNS, check_width
 from scan_connectors.errors import DataError
 from scan_connectors.formats.rows import Rows
 
@@ -34,13 +34,18 @@ class JsonParser:
         check_depth(head, where)
         self._paths: dict[str, Path] = {}
         self._types: dict[str, set[type]] = {}
+        arrays: dict[str, None] = {}
         lines = head.split(b"\n", LINES_JUDGED)[:LINES_JUDGED]
         for _, record in _records(lines, json.JSONDecoder()):
             for path, value in _leaves(record or {}, ()):
+                if isinstance(value, list):
+                    arrays[".".join(path)] = None
+                    continue
                 self._paths.setdefault(".".join(path), path)
                 self._types.setdefault(".".join(path), set()).update([] if value is None else [type(value)])
             check_width(len(self._paths), where)
         self.names = list(self._paths)
+        self.unread = [name for name in arrays if name not in self._paths][:MAX_COLUMNS]
         self.has_data = bool(self.names)
 
     def parse(self, block: bytes, line: int, names: Sequence[str]) -> Rows:
@@ -139,7 +144,7 @@ def _leaves(record: dict[str, Any], above: Path) -> Iterator[tuple[Path, Any]]:
     for name, value in record.items():
         if isinstance(value, dict):
             yield from _leaves(value, (*above, name))
-        elif not isinstance(value, list):
+        else:
             yield (*above, name.encode(errors="replace").decode()), value
 
 

@@ -26,6 +26,7 @@ class Parser(Protocol):
     """Reads one text. It is built from the first block, and is then given every block, that one too."""
 
     names: list[str]
+    unread: list[str]  # fields that hold arrays
     has_data: bool
 
     def parse(self, block: bytes, line: int, names: Sequence[str]) -> Rows:

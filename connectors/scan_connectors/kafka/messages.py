@@ -72,10 +72,6 @@ class Decoder:
             "--value": list(options.values),
             "--time": options.time,
             "--time-unit": options.time_unit,
-            "--time-format": options.time_format,
-            "--date-order": options.date_order,
-            "--decimal": options.decimal,
-            "--missing": list(options.missing) or None,
         }
 
     def sampler(self) -> Sampler | None:

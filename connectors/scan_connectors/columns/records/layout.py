@@ -28,9 +28,10 @@ class Layout(NamedTuple):
     values: tuple[str, ...]
     guessed: bool  # the values are only candidates, to be taken if they hold numbers
     spare: tuple[str, ...]  # named like keys, though they are none
+    uses_key: bool  # or else MESSAGE_KEY, if it is among the keys, is a field that has that name
 
-    def keys_of(self, fields: Fields, key: bytes | None) -> list[Any]:
-        return [key if name == MESSAGE_KEY else fields[name] for name in self.keys]
+    def keys_of(self, fields: Fields, key: Any) -> list[Any]:
+        return [key if name == MESSAGE_KEY and self.uses_key else fields[name] for name in self.keys]
 
 
 class NoSuchFieldError(ValueError):
@@ -46,19 +47,20 @@ def choose_layout(
     keys = _keys(options, learnt, envelope, keyed, fields, inside)
     named_keys = (name for name in inside if KEY_NAME.fullmatch(leaf_words(name)))
     spare = tuple(name for name in named_keys if name not in (*keys, *learnt.readings) and not options.keys)
+    uses_key = MESSAGE_KEY in keys and (MESSAGE_KEY not in fields or (keyed and not options.keys))
     if options.values:
         values = tuple(filter(None, (find_field(name, envelope, fields) for name in options.values)))
         if tuple(fields) == (VALUE,) and len(options.values) == 1:  # a bare number
             values = (VALUE,)
         if not values:
             raise NoSuchFieldError(_lacks(options.values[0], "--value", inside))
-        return Layout(time, keys, values, False, spare)
+        return Layout(time, keys, values, False, spare, uses_key)
     if VALUE in fields or envelope.kind == "SenML":
-        return Layout(time, keys, (VALUE if VALUE in fields else "v",), False, spare)
+        return Layout(time, keys, (VALUE if VALUE in fields else "v",), False, spare, uses_key)
     free = (name for name in inside if name not in time and name not in keys)
     is_metric = envelope.kind == "Telegraf" and learnt.own_names
     values = tuple(name for name in free if is_metric or name in learnt.readings or not _is_label(name))
-    return Layout(time, keys, values, True, spare)
+    return Layout(time, keys, values, True, spare, uses_key)
 
 
 def find_field(wanted: str, envelope: Envelope, fields: Collection[str]) -> str | None:

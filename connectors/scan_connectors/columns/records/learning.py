@@ -49,7 +49,7 @@ class Entry(NamedTuple):
 
 
 class Learner:
-    """A column is called by its field's own name, where no other field has that, and otherwise by its path."""
+    """A column is called by its field's own name, or by its path if another field has that name."""
 
     def __init__(self, entries: list[Entry], options: Options, notices: Notices) -> None:
         self._options = options
@@ -65,6 +65,7 @@ class Learner:
         self._unquoted = self._columns(
             p for row in rows for p, cell in row.items() if type(cell) in (int, float)
         )
+        self._quoted = self._columns(p for row in rows for p, cell in row.items() if isinstance(cell, str))
         table = pa.table({name: _texts(rows, path) for name, path in self._paths.items()})
         asked = replace(options, values=() if self._guessed else tuple(self._values))
         self._survey = Survey(table, asked, notices.where, untyped=True)
@@ -138,8 +139,7 @@ class Learner:
             and name != VALUE
             and (_CODE_NAME.fullmatch(spelled) or REMARK_NAME.fullmatch(spelled))
         )
-        is_text = name not in self._unquoted or self._survey.kind(name) == "measure"
-        return name in self._values and is_text and not is_code
+        return name in self._values and name in self._quoted and not is_code
 
     def _further_keys(self, keys: list[str], time: list[str]) -> list[str]:
         survey = self._survey
@@ -190,8 +190,8 @@ def _rows(entry: Entry) -> Iterator[Fields]:
     envelope, used = entry.envelope, {*entry.layout.keys, *entry.layout.values}
     root = envelope.outside if envelope.kind == "Telegraf" else envelope.root
     row = {path: cell for path, cell in entry.fields.items() if path.startswith(root) or path in used}
-    if entry.key is not None and (MESSAGE_KEY in used or envelope.kind != "Debezium"):
-        row[MESSAGE_KEY] = entry.key
+    if entry.key is not None and (entry.layout.uses_key or envelope.kind != "Debezium"):
+        row.setdefault(MESSAGE_KEY, entry.key)
     return _spread(row, entry.layout.values)
 
 

@@ -12,7 +12,7 @@ from scan_connectors.columns.numbers import number_in
 from scan_connectors.columns.records.layout import MESSAGE_KEY, Layout
 from scan_connectors.columns.records.naming import SELF_NAMING, key_text
 from scan_connectors.columns.roles import announce, shown
-from scan_connectors.formats.envelopes import Envelope, Fields
+from scan_connectors.formats.envelopes import Envelope
 
 log = logging.getLogger(__name__)
 
@@ -29,7 +29,7 @@ class Notices:
         # Ordered sets of fields.
         self._roles: dict[str, dict[str, None]] = {role: {} for role in ("all", "time", "keys", "values")}
         self._envelopes: dict[str, None] = {}
-        self._labels: dict[tuple[str, str], Any] = {}
+        self._labels: dict[str, dict[str, Any]] = {}
         self._texts: dict[str, set[str]] = {}
 
     def chosen(self, envelope: Envelope, layout: Layout, fields: Sequence[str], *, own_names: bool) -> None:
@@ -64,29 +64,23 @@ class Notices:
             shown([name for name in fields if name not in (*time, *keys, *values)]),
         )
 
-    def watch_spare(self, series: str, layout: Layout, field: str, label: Any) -> None:
+    def watch_spare(self, layout: Layout, field: str, series: Sequence[str], labels: Sequence[Any]) -> None:
         """A field that is named like a key may vary, though it did not in the first records."""
-        if (
-            len(self._labels) < _REMEMBERED
-            and (first := self._labels.setdefault((series, field), label)) != label
-        ):
-            labels = f"{key_text(first)[:40]!r} and {key_text(label)[:40]!r}"
-            self.warn_of_mixing(f"{series!r} has {labels} in {field!r}", layout.keys, [field])
+        firsts = self._labels.setdefault(field, {})
+        if len(firsts) >= _REMEMBERED or list(map(firsts.setdefault, series, labels)) == list(labels):
+            return
+        name, label = next((n, cell) for n, cell in zip(series, labels, strict=True) if firsts[n] != cell)
+        both = f"{key_text(firsts[name])[:40]!r} and {key_text(label)[:40]!r}"
+        self.warn_of_mixing(f"{name!r} has {both} in {field!r}", layout.keys, [field])
 
-    def watch_text(self, fields: Fields, candidates: Sequence[str], watched: list[str]) -> None:
+    def watch_text(self, field: str, cells: Sequence[Any], watched: Sequence[str]) -> None:
         """Readings in quotes are watched only if the first records have some."""
-        for name in candidates:
-            text = fields[name]
-            if type(text) is str and "." in text and name not in watched and len(self._texts) < _REMEMBERED:
-                seen = self._texts.setdefault(name, set())
-                if len(seen) <= FEW:
-                    seen.add(text)
-                    if len(seen) > FEW and all(number_in(each) is not None for each in seen):
-                        flags = as_flags("--value", [*watched, name])
-                        self.warn(
-                            name,
-                            f"{name!r} has numbers as text, and is not watched. To watch it, pass {flags}",
-                        )
+        if len(self._texts) >= _REMEMBERED or len(seen := self._texts.setdefault(field, set())) > FEW:
+            return
+        seen.update(cell for cell in cells if type(cell) is str and "." in cell)
+        if len(seen) > FEW and all(number_in(text) is not None for text in seen):
+            flags = as_flags("--value", [*watched, field])
+            self.warn(field, f"{field!r} has numbers as text, and is not watched. To watch it, pass {flags}")
 
     def warn_of_mixing(self, fact: str, keys: Sequence[str], more: Sequence[str]) -> None:
         self.warn(" ".join(more), f"{fact}. If that mixes sensors, pass {as_flags('--key', [*keys, *more])}")

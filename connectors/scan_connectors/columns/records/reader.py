@@ -2,18 +2,16 @@
 
 from __future__ import annotations
 
-import json
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import lru_cache
-from itertools import repeat
-from operator import attrgetter, itemgetter
+from itertools import chain, repeat
+from operator import attrgetter
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
 from scan_connectors.columns.records.layout import (
-    MESSAGE_KEY,
     VALUE,
     Layout,
     NoSuchFieldError,
@@ -27,7 +25,8 @@ from scan_connectors.columns.records.times import NO_TIME, TIME_TYPE, RecordTime
 from scan_connectors.columns.records.values import RecordValues
 from scan_connectors.contract import Batch
 from scan_connectors.formats import messages
-from scan_connectors.formats.envelopes import NONE, Envelope, Fields, Record, unwrap
+from scan_connectors.formats.envelopes import MARKS, NONE, Envelope, Fields, Record, unwrap
+from scan_connectors.formats.json_columns import NUMBERS, SCALARS, columns_of
 from scan_connectors.formats.json_paths import Absent, element
 from scan_connectors.formats.line_protocol.parser import BadLine, Parsed
 from scan_connectors.options import Options
@@ -36,9 +35,6 @@ if TYPE_CHECKING:
     from scan_connectors.formats.schemas import Schemas
 
 _RUN = 250  # messages tried together; an odd one among them slows only these
-_SCALARS = frozenset({int, float, str, bool, type(None)})
-# JSON's scanner without its Python wrapper. On bad text it raises StopIteration, which cuts a `map` short.
-_scan_value = json.JSONDecoder().scan_once  # type: ignore[attr-defined]
 FAULTS = (ValueError, OverflowError, RecursionError)
 
 
@@ -59,8 +55,10 @@ def open_message(message: Message, schemas: Schemas | None) -> tuple[bytes | Non
         key = schemas.key(key)
     records: list[Record] = []
     for value in messages.decode(body, schemas):
-        if type(value) is dict and _SCALARS.issuperset(map(type, value.values())) and "schema" not in value:
+        if type(value) is dict and SCALARS.issuperset(map(type, value.values())) and MARKS.isdisjoint(value):
             records.append((NONE, value))
+        elif type(value) is list and NUMBERS.issuperset(map(type, value)):
+            records.append((NONE, {VALUE: value}))
         else:
             records += unwrap(value, stamp / 1000 if stamp and stamp > 0 else None)
     return key, records
@@ -89,8 +87,8 @@ class RecordReader:
         bad = []
         for start in range(0, len(messages), _RUN):
             run = messages[start : start + _RUN]
-            if self._read_alike(run):
-                counts += [1] * len(run)
+            if width := self._read_alike(run):
+                counts += [width] * len(run)
                 continue
             for message in run:
                 before = len(self._values)
@@ -127,41 +125,46 @@ class RecordReader:
         stamps = pa.array(micros, TIME_TYPE, mask=micros == NO_TIME)
         return Parsed(Batch(names.dictionary_encode(), values, stamps, None), rows, bad)
 
-    def _read_alike(self, run: Sequence[Any]) -> bool:
-        """The usual case, a column at a time: flat objects with the same fields and one number each.
+    def _read_alike(self, run: Sequence[Message]) -> int:
+        """The usual case, a column at a time. Returns the points of each message, or 0 if it gave none.
 
-        Gives what `_read` would give, or else False and nothing.
+        It gives exactly what `_read` would.
         """
+        message_keys = list(map(attrgetter("key"), run))
+        unkeyed = message_keys.count(None)
+        if self._schemas is not None or self._learnt.binary or unkeyed not in (0, len(run)):
+            return 0
         try:
-            if run[0].value[:1] != b"{" or self._schemas is not None:
-                return False  # so that arrays are not parsed twice
-            texts = list(map(bytes.decode, map(attrgetter("value"), run)))
-            records, ends = zip(*map(_scan_value, texts, repeat(0)), strict=True)
-            [fields] = set(map(tuple, map(dict.keys, records)))
-            message_keys = list(map(attrgetter("key"), run))
-            unkeyed = message_keys.count(None)
-            if unkeyed not in (0, len(run)) or ends != tuple(map(len, texts)) or "schema" in fields:
-                return False
-            columns = {name: list(map(itemgetter(name), records)) for name in fields}
-            if not all(_SCALARS.issuperset(map(type, column)) for column in columns.values()):
-                return False
-            layout = self._layout(NONE, not unkeyed, *fields)
-            [field] = layout.values
-            if len(layout.time) > 1 or not {int, float}.issuperset(map(type, columns[field])):
-                return False
-            keys = [message_keys if name == MESSAGE_KEY else columns[name] for name in layout.keys]
-            names = list(map(self._name, repeat(field, len(run)), *keys))
+            columns = columns_of(list(map(attrgetter("value"), run)))
+            layout = self._layout(NONE, not unkeyed, *columns)
+            watched = [name for name in layout.values if NUMBERS.issuperset(map(type, columns[name]))]
+            others = [name for name in layout.values if name not in watched]
+            if (
+                not watched
+                or len(layout.time) > 1
+                or not all(self._is_text(n, layout, columns[n]) for n in others)
+            ):
+                return 0
+            keys = layout.keys_of(columns, message_keys)
+            names = [list(map(self._name, repeat(name, len(run)), *keys)) for name in watched]
+            values = [list(map(float, columns[name])) for name in watched]
             times = self._clock.of_all(columns[layout.time[0]]) if layout.time else [NO_TIME] * len(run)
-            values = list(map(float, columns[field]))
         except (TypeError, *FAULTS):
-            return False
-        for spare in layout.spare:
-            for name, label in set(zip(names, columns[spare], strict=True)):
-                self._notices.watch_spare(name, layout, spare, label)
-        self._names += names
-        self._values += values
-        self._times += times
-        return True
+            return 0
+        for name in others:
+            self._notices.watch_text(name, columns[name], watched)
+        for name in layout.spare:
+            self._notices.watch_spare(layout, name, names[0], columns[name])
+        self._names += _by_row(names)
+        self._values += _by_row(values)
+        self._times += _by_row([times] * len(watched))
+        return len(watched)
+
+    def _is_text(self, field: str, layout: Layout, cells: Sequence[Any]) -> bool:
+        """Whether every one of these would be passed over."""
+        return (
+            layout.guessed and field not in self._learnt.readings and {str, bool}.issuperset(map(type, cells))
+        )
 
     def _read(self, message: Message) -> None:
         key, records = open_message(message, self._schemas)
@@ -186,7 +189,7 @@ class RecordReader:
             self._add(name, fields[name], time, keys)
         for spare in layout.spare if len(self._names) > before else ():
             if type(fields[spare]) is not list:
-                self._notices.watch_spare(self._names[before], layout, spare, fields[spare])
+                self._notices.watch_spare(layout, spare, [self._names[before]], [fields[spare]])
 
     def _read_named(self, envelope: Envelope, fields: Fields, key: bytes | None) -> None:
         """An envelope's own name for the series, unless the plain rule gives it one to itself."""
@@ -214,7 +217,8 @@ class RecordReader:
             return layout.values
         watched = [name for name in layout.values if self._numbers.holds_numbers(name, fields[name])]
         if len(watched) < len(layout.values):
-            self._notices.watch_text(fields, layout.values, watched)
+            for name in set(layout.values).difference(watched):
+                self._notices.watch_text(name, [fields[name]], watched)
         return watched
 
     def _number(self, field: str, value: Any) -> float:
@@ -262,6 +266,10 @@ class RecordReader:
         parts = [] if keys == (None,) else [key_text(key) for key in keys]
         several = len(asked) > 1 if asked else field != VALUE
         return checked_name(parts, asked[0] if len(asked) == 1 else field, several_columns=several)
+
+
+def _by_row(columns: list[Any]) -> Iterable[Any]:
+    return columns[0] if len(columns) == 1 else chain.from_iterable(zip(*columns, strict=True))  # type: ignore[no-any-return]
 
 
 def _time_of(layout: Layout, fields: Fields) -> Any:

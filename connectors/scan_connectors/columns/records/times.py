@@ -49,7 +49,7 @@ class RecordTimes:
                 "A message's time needs its date. Pass --time none to use the record's timestamp."
             )
 
-    def of_all(self, times: list[Any]) -> Sequence[int | Spelled]:
+    def of_all(self, times: Sequence[Any]) -> Sequence[int | Spelled]:
         if self._format or set(map(type, times)) != {int}:
             return list(map(self.of, times))
         rate = _rate(min(times), self._unit)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import time
 from typing import Any, NamedTuple
 from urllib.parse import quote
@@ -13,7 +14,7 @@ from scan_connectors.errors import DataError, UsageError
 from scan_connectors.registry import scheme_of
 
 SERVICE = Service(
-    name="The schema registry",
+    name="Schema Registry",
     extra="avro",
     port=8081,
     variables="SCHEMA_REGISTRY",
@@ -48,7 +49,10 @@ class Registry:
         try:
             reply = self._get(f"/schemas/ids/{number}")
         except RefusedError as error:
-            if error.status == _NOT_FOUND:
+            # Any other page that is not found means a wrong URL, and must not cost messages.
+            if error.status == _NOT_FOUND and re.search(
+                r"schema\W+(\d+\W+)?not found", str(error), re.IGNORECASE
+            ):
                 return None
             raise
         references: dict[str, str] = {}
