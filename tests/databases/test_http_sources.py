@@ -1,5 +1,6 @@
 """What is particular to InfluxDB, Prometheus and VictoriaMetrics."""
 
+import logging
 import math
 from urllib.parse import quote, quote_plus
 
@@ -12,6 +13,7 @@ from tests.support.databases.fixtures import running
 from tests.support.databases.reading import at, batches_of, points_of, read, steps, table
 from tests.support.databases.servers import Prometheus
 from tests.support.databases.stores import InfluxStore, PrometheusStore
+from tests.support.ways import advised
 
 promql = pytest.mark.parametrize("store", ["prometheus", "victoria"], indirect=True)
 
@@ -152,3 +154,15 @@ def test_a_query_with_too_many_samples_for_the_server_is_split():
     with running(Prometheus("--query.max-samples=100")) as server:
         store = loaded(PrometheusStore(server), points := steps(300))
         assert sorted(read(store.location, store.options())) == points
+
+
+def test_influx_says_what_it_reads_and_when_a_key_merges_tag_sets(influx, caplog):
+    caplog.set_level(logging.INFO, "scan_connectors")
+    store = InfluxStore(influx)
+    points = [("a", 1), ("b", -999)]
+    influx.write(store.database, [f'readings,host=gw,room={r} t={t},s="x" 1709251207000000000' for r, t in points])
+    read(store.location, Options(keys=("host",)))
+    line, warning = caplog.messages
+    assert line.endswith("Keys: 'host'. Watching: 't'. Ignoring: 's'.")
+    options = Options(**advised(warning), missing=("-999",))
+    assert read(store.location, options) == [(0, "gw/a/t", 1), (0, "gw/b/t", None)]

@@ -167,3 +167,14 @@ def test_mistakes_are_explained(make, suffix, options, message):
     location = make(f"SELECT {START} AS ts, '2024-03-01' AS day, 2.0 AS v")
     with pytest.raises(UsageError, match=message):
         read(location + suffix, Options(**options))
+
+
+def test_a_numbered_key_is_found_unless_an_earlier_release_read_the_table_without_it(make):
+    location = make(
+        f"SELECT {START} + i / 3 * interval '1s' AS ts, i % 3 AS pump, i % 3 * 50 + i % 2 / 10.0 AS bar"
+        " FROM generate_series(0, 89) i"
+    )
+    position = batches_of(location, Options(end="2024-03-01 00:00:27"))[-1].position
+    assert {name for _, name, _ in read(location, Options(), position)} == {"0", "1", "2"}
+    earlier = position | {"memo": {"columns": ["ts", "pump", "bar"]}}
+    assert {name for _, name, _ in read(location, Options(), earlier)} == {"pump", "bar"}

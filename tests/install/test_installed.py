@@ -106,12 +106,17 @@ def test_wheel_runs_and_compiles_only_once(from_wheel):
         ("postgres", ["run", "postgresql://127.0.0.1:9/db?table=t"]),
         ("influxdb", ["run", "influxdb://127.0.0.1:9/db?measurement=m"]),
         ("prometheus", ["run", "prometheus://127.0.0.1:9?query=up", "--start", "2026-01-01"]),
+        ("avro", ["run", "kafka://127.0.0.1:9/t", "--schema", "tiny.avsc"]),
+        ("protobuf", ["run", "kafka://127.0.0.1:9/t", "--schema", "tiny.proto"]),
+        ("excel", ["run", "tiny.xls"]),
         ("metrics", ["run", "tiny.csv", "--metrics-port", "9464"]),
         ("plot", ["plot", "tiny.csv", "--out", "tiny.png"]),
     ],
 )
 def test_missing_extra_is_named(from_wheel, extra, arguments):
     (from_wheel.folder / "tiny.csv").write_text("value\n1\n2\n")
+    for name in ("tiny.avsc", "tiny.proto", "tiny.xls"):
+        (from_wheel.folder / name).write_bytes(b"\xd0\xcf\x11\xe0")  # as an .xls file begins
     done = from_wheel.run(*arguments)
     assert done.returncode == 2
     assert f"'{extra}' extra" in done.stderr

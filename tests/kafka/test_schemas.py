@@ -1,4 +1,4 @@
-"""Avro, Protobuf and JSON Schema. No Schema Registry is packaged, so a stand-in serves its documented routes."""
+"""Avro, Protobuf and JSON Schema. No Schema Registry is packaged, so a stand-in serves its routes."""
 
 import base64
 import io

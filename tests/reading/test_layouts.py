@@ -26,7 +26,7 @@ TABLE = pa.table({"time": TIMES, **BOTH})
 
 ABOVE = {
     "settings": "Model,X1\nDate,2026/03/14,2026/03/14\nTime,08:00:00\nChannels,2\n[Data]\ntime,temp,hum\n",
-    "units and statistics": '"TOA5","site","CR300"\n"TIMESTAMP","temp","hum"\n"TS","Deg C","%"\n"","Avg","Smp"\n',
+    "units": '"TOA5","site","CR300"\n"TIMESTAMP","temp","hum"\n"TS","Deg C","%"\n"","Avg","Smp"\n',
     "commented units": "#time,temp,hum\n#UTC,degC,%\n",
 }
 

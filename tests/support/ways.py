@@ -58,7 +58,7 @@ def piped(monkeypatch, data, **options):
 
 
 def on_topic(messages, *, poll=7, **options):
-    """Takes values or (key, value) pairs. A partition's first messages are held, as a new group holds them."""
+    """Takes values or (key, value) pairs. The first messages are held, as a new group holds them."""
     pairs = [each if isinstance(each, tuple) else (None, each) for each in messages]
     records = [
         Record(
