@@ -55,7 +55,7 @@ class Partitions:
         if stats.refused > refused:
             self._warn(
                 "Dropped %d points so far of series beyond the first %d. "
-                "Check that the key names a sensor (see --key), raise --max-series or shorten --idle-expiry.",
+                "Raise --max-series or shorten --idle-expiry, unless the key is wrong (see --key).",
                 stats.refused,
                 self._rules.max_series,
             )

@@ -58,6 +58,7 @@ def test_signal_ends_an_endless_run_in_good_order(tmp_path, number):
 def test_ctrl_c_while_compiling_is_prompt_and_quiet(log, tmp_path):
     cold = {**os.environ, "NUMBA_CACHE_DIR": str(tmp_path / "cache")}
     with start("run", log, "--to", tmp_path / "out.parquet", env=cold) as process:
+        assert process.stderr.readline().startswith("Reading")
         assert process.stderr.readline().startswith("Compiling")
         process.send_signal(signal.SIGINT)
         assert process.wait(TIMEOUT) == 130
@@ -85,7 +86,7 @@ def test_full_disk_keeps_the_old_output(log, tmp_path, name):
     old = (folder / name).read_bytes()
     done = scan_stream("run", log, "--to", folder / name, preexec_fn=files_of_at_most(len(old) - 10))
     assert done.returncode == 4
-    assert done.stderr.startswith(f"Error: Cannot write {folder / name}")
+    assert done.stderr.splitlines()[1].startswith(f"Error: Cannot write {folder / name}")
     assert [path.read_bytes() for path in folder.iterdir()] == [old]
 
 

@@ -156,6 +156,7 @@ def test_other_text_is_no_duration(text):
 
 def test_every_option_has_a_flag_and_every_flag_is_in_the_manual():
     flags = [parameter for parameter in run.command.params if isinstance(parameter, click.Option)]
-    assert {field.name for field in dataclasses.fields(Options)} <= {flag.name for flag in flags}
+    options = {field.name for field in dataclasses.fields(Options)}
+    assert options - {flag.name for flag in flags} == {"first_rules"}  # which only a checkpoint sets
     manual = (Path(__file__).parents[2] / "docs" / "cli.md").read_text()
     assert [flag.opts for flag in flags if f"`{max(flag.opts, key=len)}" not in manual] == []

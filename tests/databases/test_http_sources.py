@@ -160,7 +160,9 @@ def test_influx_says_what_it_reads_and_when_a_key_merges_tag_sets(influx, caplog
     caplog.set_level(logging.INFO, "scan_connectors")
     store = InfluxStore(influx)
     points = [("a", 1), ("b", -999)]
-    influx.write(store.database, [f'readings,host=gw,room={r} t={t},s="x" 1709251207000000000' for r, t in points])
+    influx.write(
+        store.database, [f'readings,host=gw,room={r} t={t},s="x" 1709251207000000000' for r, t in points]
+    )
     read(store.location, Options(keys=("host",)))
     line, warning = caplog.messages
     assert line.endswith("Keys: 'host'. Watching: 't'. Ignoring: 's'.")

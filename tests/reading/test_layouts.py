@@ -42,6 +42,12 @@ def test_a_header_of_many_pages(write):
     assert read(write("a.txt", settings + "time,temp,hum\n" + BODY)).values == BOTH
 
 
+def test_many_rows_that_begin_with_a_word_are_no_header(write):
+    keys = ["north"] * 400 + ["7"] * 400
+    got = read(write("a.csv", csv("site,v", keys, range(800))))
+    assert got.values == {"north": list(range(400)), "7": list(range(400, 800))}
+
+
 @pytest.mark.parametrize("separator", [",", "\t", " ", ", "])
 @pytest.mark.parametrize("greeting", ["Booting...\nSensor at 0x76 found\n", ".31\n", "\x00\xff\nready\n\n"])
 def test_a_serial_port_that_greets_or_starts_in_mid_line(write, greeting, separator):

@@ -37,6 +37,11 @@ def test_a_bare_message_may_have_a_unit_or_several_lines():
     assert on_topic([b"1\n2\r\n", b'{"value": 3}{"value": 4}\n']).values == {"value": [1, 2, 3, 4]}
 
 
+def test_a_bare_message_with_a_comma_may_be_two_numbers():
+    assert "--decimal" in on_topic([b"21,5"]).reasons[0]
+    assert on_topic([b"21,5"], decimal=",").values == {"value": [21.5]}
+
+
 def test_labels_that_begin_with_digits_stay_labels(write):
     got = read(write("a.csv", csv("time,bay,v", sorted(TIMES[:30] * 2), ["1A", "1B"] * 30, TEMP)))
     assert list(got.values) == ["1A", "1B"]

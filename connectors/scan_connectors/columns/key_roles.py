@@ -33,6 +33,9 @@ COLUMNS_JUDGED = 8  # of readings, since a wide table may have thousands
 _MOST_CANDIDATES = 50  # among columns of numbers, likewise
 _RESOLVED = 0.9  # the share of repeated times that a key must account for
 _SPARSE = 0.1  # a column with fewer of its cells filled holds notes
+_CHURN = 1.5  # keys in all, for each that reports at one time
+_BOTH_WAYS = 0.2  # the least share of a reading's steps that go each way; ids in turn nearly always rise
+_SMALL_STEP = 0.22  # of the span: the median step is 0.29 among evenly drawn ids, and 0.17 or less in noise
 
 
 class KeyFinder:
@@ -66,9 +69,15 @@ class KeyFinder:
         survey, keys = self._survey, list(keys)
         labels = [name for name in self._free if self.is_label(name) and not self._is_remark(name)]
         varied = [n for n in labels if survey.distinct(keys) < survey.distinct([*keys, n]) <= survey.rows / 2]
+        # A state that flickers under a coarse clock parts some of the rows that share a time, but never all.
+        by_times = self._are_repeated(keys) and self._repeats(keys + varied) <= (
+            1 - _RESOLVED
+        ) * self._repeats(keys)
         found: list[str] = []
-        for name in sorted(varied, key=lambda name: not KEY_NAME.fullmatch(words(name))):
-            if self._parts_series(name, keys + found):
+        for name in sorted(
+            varied, key=lambda name: (not KEY_NAME.fullmatch(words(name)), self._repeats([*keys, name]))
+        ):
+            if self._parts_series(name, keys + found, by_times=by_times):
                 found.append(name)
         self.doubts += [
             name
@@ -78,22 +87,16 @@ class KeyFinder:
         ]
         return found + self._numbered_keys(keys + found)
 
-    def _parts_series(self, name: str, keys: list[str]) -> bool:
-        survey = self._survey
-        if survey.distinct([*keys, name]) == survey.distinct(keys):
+    def _parts_series(self, name: str, keys: list[str], *, by_times: bool) -> bool:
+        if self._survey.distinct([*keys, name]) == self._survey.distinct(keys):
             return False
-        repeats = self._repeats(keys)
-        resolved = repeats - self._repeats([*keys, name])
-        if resolved >= max(survey.rows / FEW, ROWS_TO_JUDGE / 2) and self._is_once_a_time(name, keys):
+        if by_times and self._are_repeated(keys) and self._repeats([*keys, name]) < self._repeats(keys):
             return True
         return self._fall(name, keys) > (self._slight_fall if KEY_NAME.fullmatch(words(name)) else CLEAR_FALL)
 
-    def _is_once_a_time(self, name: str, keys: list[str]) -> bool:
-        """Whether no value comes twice at one time, as a state that flickers under a coarse clock would."""
-        survey = self._survey
-        crowd = np.bincount(survey.codes([*self._time, *keys])).max()
-        values = survey.distinct([*keys, name]) / survey.distinct(keys)
-        return bool(self._repeats([*keys, name]) <= self._repeats(keys) * (1 - (values - 1) / max(crowd, 2)))
+    def _are_repeated(self, keys: list[str]) -> bool:
+        """Whether more rows share a time than a few that were sent twice would explain."""
+        return self._repeats(keys) >= max(self._survey.rows / FEW, ROWS_TO_JUDGE / 2)
 
     def _further_keys(self, others: list[str], keys: list[str]) -> list[str]:
         """Judge labels whose names do not tell by how their values vary."""
@@ -143,7 +146,7 @@ class KeyFinder:
         survey = self._survey
         if survey.rows < ROWS_TO_JUDGE:
             return []
-        repeated = self._repeats(keys) >= max(survey.rows / FEW, ROWS_TO_JUDGE / 2)
+        repeated = self._are_repeated(keys)
         numeric = [name for name in self._free if name not in keys and survey.kind(name) in NUMERIC]
         found = []
         for name in numeric[:_MOST_CANDIDATES]:
@@ -170,7 +173,7 @@ class KeyFinder:
     def _fills_the_grid(self, name: str, keys: list[str]) -> bool:
         """A key has about as many values as there are rows at one time. A reading has far more."""
         crowd = np.bincount(self._survey.codes([*self._time, *keys])).max()
-        return bool(self._survey.distinct([name]) <= 1.5 * crowd)
+        return bool(self._survey.distinct([name]) <= _CHURN * crowd)
 
     def _takes_turns(self, name: str) -> bool:
         codes = self._survey.codes([name])
@@ -233,23 +236,18 @@ class KeyFinder:
             return False
         if survey.distinct([name]) == 1:
             return all(survey.kind(other) != "measure" for other in survey.names if other != name)
-        return (
-            self._repeats([]) > survey.rows / FEW
-            and self._resolves(name, [])
-            and self._fills_the_grid(name, [])
-        )
+        return self._are_repeated([]) and self._resolves(name, []) and self._fills_the_grid(name, [])
 
     def wanders(self, name: str) -> bool:
         """Ids come in turn, in blocks or evenly at random. A reading takes small steps, both ways."""
-        survey, numbers = self._survey, self._survey.numbers(name)
+        numbers = self._survey.numbers(name)
         if not self._modern or not BARE_KEY_NAME.fullmatch(words(name)) or len(np.unique(numbers)) <= FEW:
             return False
         steps, span = np.diff(numbers), np.ptp(numbers)
-        both_ways = min((steps > 0).mean(), (steps < 0).mean()) > 0.2
-        # The median step among evenly drawn ids is 0.29 of their span, and in normal noise 0.17 or less.
-        small = np.median(np.abs(steps)) < 0.22 * span
-        lopsided = np.median(numbers) < 0.1 * span  # as when the first few of many sensors talk most
-        return bool(both_ways and small and not lopsided and self._repeats([]) < survey.rows / FEW)
+        both_ways = min((steps > 0).mean(), (steps < 0).mean()) > _BOTH_WAYS
+        small = np.median(np.abs(steps)) < _SMALL_STEP * span
+        lopsided = np.median(numbers) < span / FEW  # as when the first few of many sensors talk most
+        return bool(both_ways and small and not lopsided and not self._are_repeated([]))
 
 
 def _typical_step(values: NDArray[np.float64], series: NDArray[np.int32], times: NDArray[np.int32]) -> float:

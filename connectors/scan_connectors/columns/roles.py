@@ -106,7 +106,9 @@ def choose_columns(
         None if time is None or parts or options.time_format else time_format(survey, time),
         ignored=tuple(name for name in survey.names if name not in used),
         doubts=tuple(finder.doubts),
-        unvaried=() if options.keys else _unvaried(survey, {*time_names, *keys, *partitions}),
+        unvaried=()
+        if options.keys
+        else _unvaried(survey, {*time_names, *keys, *partitions, *options.values}),
         needs_rows=_is_short(survey, keys) and not _is_plain(survey, time, values),
     )
 

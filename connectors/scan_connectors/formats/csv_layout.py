@@ -24,6 +24,7 @@ from scan_connectors.formats.text import MAX_LINE
 
 _SEPARATORS = "\t;|, "  # a comma is also a decimal mark, and a space is in many a date: try them last
 _ROWS_JUDGED = 300
+_LONGEST_HEADER = 5000  # lines
 _CELLS_JUDGED = 50_000
 _LOOSE_NUMBER = re.compile(r"(?:^| )[-+<>~]?[\d.,]*\d(?: |$)")  # "about 5", but not "m3/h"
 _UNIT = re.compile(r"[/°%]|^deg|^[(\[]")
@@ -81,17 +82,18 @@ def find_layout(
 
 def _top_of_table(lines: list[bytes]) -> int:
     """Where to start judging. An instrument's header may be longer than all the lines that are judged."""
-    filled = [at for at, line in enumerate(lines) if line.strip()]
-    if len(filled) < _ROWS_JUDGED:
+    numbers = [at for at, line in enumerate(lines[:_LONGEST_HEADER]) if line.strip()]
+    shapes = (_shape(lines[at]) for at in numbers)
+    last = _shape(lines[numbers[-1]]) if numbers else ()
+    if not last or not last[0]:
         return 0
-    starts_with_digit = [bool(re.match(rb'[\s"]*[-+]?\d', lines[at])) for at in filled[: 20 * _ROWS_JUDGED]]
-    if sum(starts_with_digit[:_ROWS_JUDGED]) > _ROWS_JUDGED / 2 or not all(
-        starts_with_digit[-_ROWS_JUDGED // 10 :]
-    ):
-        return 0
-    last_text = max(at for at, digit in enumerate(starts_with_digit) if not digit)
-    is_header = sum(starts_with_digit[:last_text]) < last_text / 10
-    return filled[max(last_text - _ROWS_JUDGED // 10, 0)] if is_header else 0
+    first = next((count for count, shape in enumerate(shapes) if shape[0] or shape[1:] == last[1:]), 0)
+    # Only lines that could be no row are passed over: they begin with no digit, and have other separators.
+    return numbers[first - _ROWS_JUDGED // 10] if first > _ROWS_JUDGED / 2 else 0
+
+
+def _shape(line: bytes) -> tuple[int, ...]:
+    return bool(re.match(rb'[\s"]*[-+]?\d', line)), *map(line.count, b"\t;|,")
 
 
 def _find_separator(

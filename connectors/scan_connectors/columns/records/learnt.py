@@ -32,7 +32,10 @@ class Learnt:
 
     @classmethod
     def from_json(cls, stored: dict[str, Any]) -> Learnt:
-        fields = dict(stored)
-        if fields.pop("version") > VERSION:
-            raise DataError("its messages were read by a newer scan-stream than this one. Upgrade.")
-        return cls(**fields)
+        try:
+            fields = dict(stored)
+            if fields.pop("version") > VERSION:
+                raise DataError("its messages were read by a newer scan-stream than this one. Upgrade.")
+            return cls(**fields)
+        except (KeyError, TypeError, ValueError):
+            raise DataError("what it learnt of its messages is damaged.") from None

@@ -269,7 +269,7 @@ class RecordReader:
 
 
 def _by_row(columns: list[Any]) -> Iterable[Any]:
-    return columns[0] if len(columns) == 1 else chain.from_iterable(zip(*columns, strict=True))  # type: ignore[no-any-return]
+    return columns[0] if len(columns) == 1 else chain.from_iterable(zip(*columns, strict=True))
 
 
 def _time_of(layout: Layout, fields: Fields) -> Any:

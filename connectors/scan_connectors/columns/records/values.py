@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from functools import lru_cache
 from typing import Any
 
@@ -30,6 +31,8 @@ class RecordValues:
             return math.nan
         if not isinstance(value, str):
             return float(value)
+        if isinstance(value, Bare) and self._decimal is None and re.search(r"\d[, ]\d", value):
+            raise ValueError(f"{NOT_JSON}, unless --decimal says how it is spelled")  # it may be two
         if self._decimal != ",":
             try:
                 return float(value.replace("_", "?"))
