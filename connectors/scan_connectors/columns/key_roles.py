@@ -61,7 +61,8 @@ class KeyFinder:
         keys += self._further_keys(others, keys) if others else []
         if self._modern:
             keys += self._numbered_keys(keys)
-        self.doubts += [name for name in others if name not in keys]
+        # One with a new value on nearly every row would only shatter the series.
+        self.doubts += [n for n in others if n not in keys and survey.distinct([n]) <= survey.rows / 2 + 1]
         return tuple(keys)
 
     def beside(self, keys: Sequence[str]) -> list[str]:
