@@ -37,7 +37,10 @@ def contrast_score(x, split, most_lags, pooled=False):
     tau = innovations / weights.sum() ** 2 / noise.var()
     rho = (tau - 1) / (tau + 1)
     of_means = [variance_of_mean(rho, len(side)) if tau > 1 else max(tau, 0.3) / len(side) for side in sides]
-    error, freedom = np.dot([(noise if pooled else side).var() for side in sides], of_means), len(x) / max(tau, 1)
+    error, freedom = (
+        np.dot([(noise if pooled else side).var() for side in sides], of_means),
+        len(x) / max(tau, 1),
+    )
     return np.sqrt(freedom * np.log(1 + (sides[1].mean() - sides[0].mean()) ** 2 / error / freedom))
 
 

@@ -32,6 +32,33 @@ def test_units_in_text(text):
     assert text(csv("time;p", TIMES, commas, separator=";")).values == {"p": TEMP}
 
 
+@pytest.mark.parametrize(
+    "form", ["temp:{},hum:{}", "temp={} hum={}", "temp:{}\thum:{}\r", 'temp="{}"; hum={};']
+)
+def test_readings_that_are_named_in_each_line(text, warnings, form):
+    got = text("".join(form.format(TEMP[row], HUM[row]) + "\n" for row in ROWS))
+    assert (got.values, warnings()) == ({"temp": TEMP, "hum": HUM}, [])
+
+
+def test_named_readings_with_times_keys_and_a_stray_line(text, warnings):
+    lines = [
+        f"{TIMES[row]} sensor={name} v={of[row]}" for row in ROWS for name, of in (("a", TEMP), ("b", HUM))
+    ]
+    got = text("\n".join(["Booting...", *lines]))
+    assert got.values == {"a": TEMP, "b": HUM}
+    assert len(warnings()) == 1
+    assert "line 1: not like" in warnings()[0]
+
+
+def test_a_key_with_a_colon_in_it_names_no_reading(write):
+    assert read(write("a.csv", "".join(f"id:7,{value}\n" for value in TEMP))).values == {"id:7": TEMP}
+
+
+def test_a_device_that_counts_its_uptime(write):
+    got = read(write("a.csv", csv("uptime_ms,temp", [1000 * (row % 40) + 17 for row in ROWS], TEMP)))
+    assert got.values == {"temp": TEMP}
+
+
 def test_a_bare_message_may_have_a_unit_or_several_lines():
     assert on_topic([f"{value} °C".encode() for value in TEMP]).values == {"value": TEMP}
     assert on_topic([b"1\n2\r\n", b'{"value": 3}{"value": 4}\n']).values == {"value": [1, 2, 3, 4]}

@@ -14,6 +14,7 @@ TIME_NAME = re.compile(
 )
 # Too loose to make a column the time, unless its cells agree.
 TIME_HINT = re.compile(r"(.* )?(at|when|dt|ts|utc|time|date|\w*stamp|epoch|millis|micros|seen)( .*)?")
+ELAPSED_NAME = re.compile(rf"(up ?time|millis|micros|ticks){_UNIT}")  # the time, if nothing else is
 # What may be as large as an epoch, and rise as steadily.
 TOTAL_NAME = re.compile(
     r"(.* )?(id|\w*bytes?|octets|packets|count\w*|total|sum|size|used|free|energy|k?wh|cpu)( .*)?"

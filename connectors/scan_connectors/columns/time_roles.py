@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from scan_connectors.columns.clocks import DOTTED, clock_seconds
-from scan_connectors.columns.names import TIME_HINT, TIME_NAME, TOTAL_NAME, listed, words
+from scan_connectors.columns.names import ELAPSED_NAME, TIME_HINT, TIME_NAME, TOTAL_NAME, listed, words
 from scan_connectors.columns.numbers import tidy
 from scan_connectors.columns.survey import CELLS_JUDGED, NUMERIC, ROWS_TO_JUDGE, Survey, is_steady
 from scan_connectors.columns.time_formats import MOST, SERIAL, format_of_numbers
@@ -70,8 +70,13 @@ def _times_by_their_cells(survey: Survey, free: list[str]) -> list[str]:
     numeric = [name for name in free if survey.kind(name) in NUMERIC]
     spare = len(numeric) > 1 or bool(survey.options.values)
     found = [name for name in numeric if spare and counts_time(survey, name)]
+    found += [name for name in numeric if spare and _counts_up(survey, name)]
     found += [name for name in free if survey.kind(name) == "clock" and is_steady(_seconds(survey, name))]
     return sorted(found, key=lambda name: not TIME_HINT.fullmatch(words(name)))
+
+
+def _counts_up(survey: Survey, name: str) -> bool:
+    return bool(ELAPSED_NAME.fullmatch(words(name))) and survey.is_steady(name)
 
 
 def counts_time(survey: Survey, name: str) -> bool:

@@ -10,6 +10,7 @@ import pyarrow as pa
 from scan_connectors.errors import DataError
 from scan_connectors.files.raw import CHUNK, chunks, open_raw
 from scan_connectors.formats.file import File
+from scan_connectors.formats.labelled_rows import LabelledParser, is_labelled
 from scan_connectors.formats.rows import SAMPLE_ROWS, Parser, Rows
 from scan_connectors.formats.text import Text
 from scan_connectors.options import Options
@@ -34,6 +35,8 @@ def make_parser(format: str, head: bytes, options: Options, where: str) -> Parse
         from scan_connectors.formats.json_rows import JsonParser
 
         return JsonParser(head, where)
+    if not (options.first_rules or options.delimiter or options.header_row) and is_labelled(head):
+        return LabelledParser(head, where)
     from scan_connectors.formats.csv_rows import CsvParser
 
     return CsvParser(head, replace(options, format=format), where)

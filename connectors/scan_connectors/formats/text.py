@@ -149,4 +149,6 @@ def _format_of(data: bytes, last: bool) -> str | None:
         return "csv" if last else None
     if re.match(rb"\{|\[\s*(?:\{|$)", line[1]):
         return "jsonl"
+    if re.match(rb"\w+=[^\s,]* ", line[1]):
+        return "csv"  # "temp=21.5 hum=40" would pass for a measurement and its field
     return "line-protocol" if re.match(syntax.RECORD.encode(), syntax.mask(line[1].strip())) else "csv"
