@@ -82,7 +82,7 @@ def _install(url: str, script: str) -> None:
             )
         with database.transaction() as connection:
             connection.execute(script)
-            say("Trying the function on the server. Compiling it takes about two minutes.")
+            say("Trying the function on the server. Compiling it takes about a minute.")
             connection.execute(_TRIAL)
     finally:
         database.close()

@@ -40,7 +40,7 @@ def _announce_compiling() -> None:
             if not self.given:
                 self.given = True
                 say(
-                    "Compiling the detector for this machine, which takes about two minutes. "
+                    "Compiling the detector for this machine, which takes about a minute. "
                     "Later runs reuse it, if it can be cached."
                 )
 
