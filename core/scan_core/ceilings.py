@@ -55,10 +55,8 @@ def fill_ceilings(pool: Floats, taper: Floats, key: np.uint64, bar: float, out: 
     """`out` holds whole vectors. A ceiling is made only as tight as it must be to fall below `bar`."""
     size, length = pool.size // 2, taper.size
     blocks, starts, _ = layout(size, length)
-    room, entries = (
-        np.empty((2 * starts + CELLS + 1) * CELLS, np.int8),
-        np.empty(max(2 * blocks, length) * LANES, np.int64),
-    )
+    room = np.empty((2 * starts + CELLS + 1) * CELLS, np.int8)
+    entries = np.empty(max(2 * blocks, length) * LANES, np.int64)
     table = _Table(
         room[-np.int64(room.ctypes.data) % CELLS :], on_stack(_WEIGHTS, np.int16), entries, size, length
     )

@@ -101,15 +101,11 @@ def _may_be_step(sides: Floats, k: int, bar: float) -> bool:
     if min(k, n - k) < 2:
         return True
     half, next_half = k // 2, (k + n) // 2
-    first, second, third, fourth = (
-        mean(sides[:half]),
-        mean(sides[half:k]),
-        mean(sides[k:next_half]),
-        mean(sides[next_half:]),
-    )
-    before, after = (
-        second + (first - second) * half / k,
-        fourth + (third - fourth) * (next_half - k) / (n - k),
-    )
+    first = mean(sides[:half])
+    second = mean(sides[half:k])
+    third = mean(sides[k:next_half])
+    fourth = mean(sides[next_half:])
+    before = second + (first - second) * half / k
+    after = fourth + (third - fourth) * (next_half - k) / (n - k)
     contrast, slopes = after - before, second - first + (fourth - third)
     return slopes * contrast < _SLOPES * contrast**2 and quick_score(sides, k, before, after) >= bar

@@ -115,10 +115,8 @@ def contrast_score(x: Floats, split: int) -> float:
 def quick_score(x: Floats, split: int, before: float, after: float) -> float:
     """The same in one pass, given the sides' means: with one variance for both, and at most one lag."""
     n, across = x.size, (x[split - 1] - before) * (x[split] - after)
-    (squares, products), (more_squares, more_products) = (
-        _moments(x[:split], before),
-        _moments(x[split:], after),
-    )
+    squares, products = _moments(x[:split], before)
+    more_squares, more_products = _moments(x[split:], after)
     spread = (squares + more_squares) / n
     rho = (products + across + more_products) / n / spread
     lagged = n >= 10 and n * math.log(1 - rho * rho) + math.log(n) < 0

@@ -192,11 +192,9 @@ class Lower(lowering.Lower):  # type: ignore[misc]
         return self.builder.extract_value(array, [_SHAPE, 0])
 
     def _address(self, array: Any, index: Any) -> Any:
-        struct, at, kind = (
-            self.loadvar(array.name),
-            self._cast_var(index, types.intp),
-            self.typeof(index.name),
-        )
+        struct = self.loadvar(array.name)
+        at = self._cast_var(index, types.intp)
+        kind = self.typeof(index.name)
         if isinstance(kind, types.IntegerLiteral) and kind.literal_value < 0:
             at = self.builder.add(at, self._length(struct))
         if self.context.enable_boundscheck:

@@ -82,10 +82,8 @@ def store_part(_: Any, array: Any, index: Any, vector: Any) -> Any:
     """`store`, of only the lanes that fit."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        first, inside = (
-            _first(context, builder, array, *args[:2]),
-            _inside(context, builder, array, args, vector.lanes),
-        )
+        first = _first(context, builder, array, *args[:2])
+        inside = _inside(context, builder, array, args, vector.lanes)
         call(builder, "masked.store", ir.VoidType(), [args[2], first, _ALIGNED, inside], args[2].type, ".p0")
         return context.get_dummy_value()
 

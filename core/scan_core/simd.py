@@ -25,10 +25,8 @@ _INDEX = ir.IntType(32)
 
 class Vector(types.Type):  # type: ignore[misc]
     def __init__(self, dtype: Any, lanes: int = 0) -> None:
-        self.dtype, self.lanes = (
-            dtype,
-            lanes or (BYTE_LANES if dtype.bitwidth < 32 else 512 // dtype.bitwidth),
-        )
+        self.dtype = dtype
+        self.lanes = lanes or (BYTE_LANES if dtype.bitwidth < 32 else 512 // dtype.bitwidth)
         super().__init__(f"Vector({dtype}, {self.lanes})")
 
 

@@ -40,17 +40,13 @@ def locate(x: Floats) -> int:
     """The size of the left side at the best split: the earliest, if several tie."""
     n = x.size
     room = (n + 2 * LANES) & -LANES
-    floats, picks, heights = (
-        np.empty(6 * room),
-        on_stack(_AT_ONCE, np.float64),
-        on_stack(_AT_ONCE, np.float64),
-    )
+    floats = np.empty(6 * room)
+    picks = on_stack(_AT_ONCE, np.float64)
+    heights = on_stack(_AT_ONCE, np.float64)
     times, gaps, travel = floats[:room], floats[room : 2 * room], floats[2 * room : 3 * room]
-    open_splits, ceiling, scores = (
-        floats[3 * room : 4 * room],
-        floats[4 * room : 5 * room],
-        floats[5 * room :],
-    )
+    open_splits = floats[3 * room : 4 * room]
+    ceiling = floats[4 * room : 5 * room]
+    scores = floats[5 * room :]
     _rank(x, times, gaps)
     _travel(times[:n], gaps[:n], scores, travel)
     for k in range(0, room, LANES):

@@ -53,11 +53,9 @@ def _walk_closes(
     events: list[Records],
 ) -> None:
     head = state.head[0]
-    due, cursor, fresh = (
-        on_stack(SIZES, np.int64)[: plan.sizes],
-        on_stack(SIZES, np.int64),
-        on_stack(SIZES, np.int64),
-    )
+    due = on_stack(SIZES, np.int64)[: plan.sizes]
+    cursor = on_stack(SIZES, np.int64)
+    fresh = on_stack(SIZES, np.int64)
     at = 0
     for j, size in enumerate(windows):
         done, count = pairs_between(outcomes.start, outcomes.stop, size)

@@ -15,7 +15,8 @@ _LINES_JUDGED = 200
 _PAIR = re.compile(r'([^\W\d][\w.]*)[:=]("[^"]*"|[^\s,;="]*)')
 # A time may come first, perhaps with the arrow that a serial monitor puts after it.
 _LINE = re.compile(
-    rf"\s*(?:(?P<time>\d[-\d:./+TZ ]{{0,40}}?)(?:\s*->)?[\s,;]+)?(?P<pairs>(?:{_PAIR.pattern}(?:[\s,;]+|$))++)"
+    rf"\s*(?:(?P<time>\d[-\d:./+TZ ]{{0,40}}?)(?:\s*->)?[\s,;]+)?"
+    rf"(?P<pairs>(?:{_PAIR.pattern}(?:[\s,;]+|$))++)"
 )
 
 

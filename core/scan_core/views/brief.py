@@ -128,10 +128,8 @@ def _edges(x: Floats, height: float) -> int:
     while at < x.size - 1:
         now, later = load_or(x, at, np.nan), load_or(x, at + 1, np.nan)
         earlier, earliest = load_or(x, at - 2, np.nan), load_or(x, at - 3, np.nan)
-        rise, fall = (
-            lesser(now, later) - greater(earlier, earliest),
-            lesser(earlier, earliest) - greater(now, later),
-        )
+        rise = lesser(now, later) - greater(earlier, earliest)
+        fall = lesser(earlier, earliest) - greater(now, later)
         lane = first_less(height, greater(rise, fall))
         count, at = count + (lane < LANES), at + (lane + 3 if lane < LANES else LANES)
     return count

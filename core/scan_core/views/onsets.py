@@ -58,11 +58,9 @@ def tail_sums(level: Floats) -> tuple[Floats, Floats]:
 @leaf
 def best_onset(level: Floats, tails: Floats, bends: Floats, shape: int, least: int) -> Onset:
     """In a detrended series, at least `least` from either end. The place is 0 if none fits."""
-    lengths, onsets, gains = (
-        on_stack(LANES, np.float64),
-        on_stack(LANES, np.float64),
-        on_stack(LANES, np.float64),
-    )
+    lengths = on_stack(LANES, np.float64)
+    onsets = on_stack(LANES, np.float64)
+    gains = on_stack(LANES, np.float64)
     length = _SHORTEST_MOVE if shape >= RESPONSE else 0.0
     best, more = (0, length, 0.0), True
     while more:
@@ -79,10 +77,8 @@ def best_onset(level: Floats, tails: Floats, bends: Floats, shape: int, least: i
     step = math.sqrt(_LENGTH_STEP)
     lengths[0], lengths[1] = max(best[1] / step, _SHORTEST_MOVE), best[1] * step
     for lane, about in ((2, best[1]), (4, lengths[0]), (6, lengths[1])):
-        lengths[lane], lengths[lane + 1] = (
-            max(about / math.sqrt(step), _SHORTEST_MOVE),
-            about * math.sqrt(step),
-        )
+        lengths[lane] = max(about / math.sqrt(step), _SHORTEST_MOVE)
+        lengths[lane + 1] = about * math.sqrt(step)
     _try_lengths(level, tails, bends, shape, least, lengths, splat(1.0), onsets, gains)
     finer = 2
     for lane in range(LANES):
