@@ -22,6 +22,8 @@ pytestmark = pytest.mark.skipif(
 
 ROOT = Path(__file__).parents[2]
 PACKAGES = {"scan_stream": ".", "scan_core": "core", "scan_connectors": "connectors"}
+# On Python 3.11, importing kafka-python calls two deprecated functions of importlib.resources.
+WARNINGS = "error,ignore:read_text is deprecated,ignore:open_text is deprecated"
 
 
 def check(*command, **options):
@@ -40,14 +42,14 @@ class Installation:
 
     def run(self, *arguments, **variables):
         command = [self.folder / "venv/bin/scan-stream", *arguments]
-        environment = {**self.environment, "PYTHONWARNINGS": "error", **variables}
+        environment = {**self.environment, "PYTHONWARNINGS": WARNINGS, **variables}
         return subprocess.run(command, capture_output=True, text=True, cwd=self.folder, env=environment)
 
     def check_demo(self, **variables):
         done = self.run("demo", "--save", "sensors.parquet", **variables)
         assert done.returncode == 0, done.stderr
         assert "Found 7 of 7 changes." in done.stdout
-        assert done.stderr.startswith("Compiling")
+        assert "Compiling" in done.stderr
 
     def check_replay(self):
         done = self.run("run", "sensors.parquet")

@@ -181,7 +181,7 @@ class Script:
             for events in updates
         ]
 
-    def _feed(self, _values, _times):
+    def _feed_numbers(self, _numbers):
         return self.updates.pop(0)
 
 
