@@ -101,7 +101,7 @@ class PartitionedSource(Source):
 
     @abstractmethod
     def gauges(self) -> dict[str, dict[int, float]]:
-        """Current "lag" and "snapshot_age" by partition. Called from the metrics thread."""
+        """Current "lag", "snapshot_age" and "lost" by partition. Called from the metrics thread."""
 
 
 class Sink(ABC):

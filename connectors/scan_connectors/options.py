@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 FORMATS = ("parquet", "arrow", "csv", "tsv", "json", "jsonl", "line-protocol")
+STDOUT = "standard output"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,10 +39,14 @@ class Options:
     group: str | None = None
     start_from: str | None = None  # earliest or latest
     until_end: bool = False
+    allow_gaps: bool = False
     dead_letter: str | None = None
     kafka_config: str | None = None
     schema_registry: str | None = None
     schema: str | None = None
+    destinations: tuple[
+        str, ...
+    ] = ()  # no flag: the kinds of the run's sinks, as `registry.kinds_of` has them
 
     lateness: float | None = None
 

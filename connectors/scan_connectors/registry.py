@@ -7,10 +7,12 @@ import importlib
 import json
 import os
 import re
+from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any, cast
 
 from scan_connectors.errors import UsageError
-from scan_connectors.options import Options
+from scan_connectors.options import STDOUT, Options
+from scan_connectors.outputs.layout import is_stdout
 
 if TYPE_CHECKING:
     from scan_connectors.contract import Sink, Source
@@ -19,7 +21,7 @@ if TYPE_CHECKING:
 SOURCES = {
     "": "files.source:open_file_source",
     "s3": "s3.source:open_s3_source",
-    "kafka": "kafka.source:KafkaSource",
+    "kafka": "kafka.opening:open_kafka_source",
     "postgresql": "postgres.source:PostgresSource",
     "postgres": "postgres.source:PostgresSource",
     "influxdb": "influxdb.source:InfluxSource",
@@ -38,6 +40,12 @@ SINKS = {
 def scheme_of(location: str) -> str:
     match = re.match(r"([A-Za-z][A-Za-z0-9+.-]+)://", location)
     return match[1].lower() if match else ""
+
+
+def kinds_of(sinks: Iterable[str]) -> tuple[str, ...]:
+    """Where events go, in words that hold for every worker of a service, whatever its own paths and hosts."""
+    schemes = {STDOUT if is_stdout(sink) else scheme_of(sink) for sink in sinks}
+    return tuple(sorted({{"": "files", "postgres": "postgresql"}.get(each, each) for each in schemes}))
 
 
 def open_source(location: str, options: Options) -> Source:

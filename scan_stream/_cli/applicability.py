@@ -20,7 +20,9 @@ _ONLY_FOR = {
     **dict.fromkeys(["schema", "schema_registry"], (_KAFKA, "kafka:// sources")),
     "format": (_FILES | _KAFKA, "files and kafka:// sources"),
     **dict.fromkeys(["start", "end", "poll_interval"], (_DATABASES, "database sources")),
-    **dict.fromkeys(["group", "start_from", "until_end", "dead_letter"], (_KAFKA, "kafka:// sources")),
+    **dict.fromkeys(
+        ["group", "start_from", "until_end", "allow_gaps", "dead_letter"], (_KAFKA, "kafka:// sources")
+    ),
 }
 _NEEDS = {"poll_interval": ("follow", "--follow"), "metrics_host": ("metrics_port", "--metrics-port")}
 

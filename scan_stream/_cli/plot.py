@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -109,7 +110,8 @@ def _check(location: str, flags: dict[str, Any]) -> None:
 
 def _open(location: str, options: Options) -> Source:
     if registry.scheme_of(location) == "kafka":
-        from scan_connectors.kafka.history import TopicHistory
+        from scan_connectors.kafka.look import Look
+        from scan_connectors.kafka.topic import Topic
 
-        return TopicHistory(location, options)
+        return Look(Topic(location, replace(options, until_end=True)))
     return registry.open_source(location, options)

@@ -112,7 +112,7 @@ def command(location: str, **flags: Any) -> int:
     messages.set_quiet(flags["quiet"])
     prepare_detector(quiet=flags["quiet"])
 
-    options = source_flags.options_from(flags)
+    options = source_flags.options_from(flags | {"destinations": registry.kinds_of(targets)})
     with ExitStack() as on_failure:
         source = on_failure.enter_context(closing(registry.open_source(location, options)))
         sinks = [registry.open_sink(target, options) for target in targets]

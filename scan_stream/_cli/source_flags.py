@@ -74,7 +74,11 @@ live.add(
 live.add("--pass-through", is_flag=True, help="Copy line protocol from standard input to standard output.")
 
 kafka = Section("Kafka")
-kafka.add("--group", metavar="NAME", help="Consumer group.  [default: scan-stream.TOPIC]")
+kafka.add(
+    "--group",
+    metavar="NAME",
+    help="Consumer group.  [default: scan-stream.TOPIC; none for a look from a terminal]",
+)
 kafka.add(
     "--from",
     "start_from",
@@ -82,6 +86,9 @@ kafka.add(
     help="Where a new group starts.  [default: earliest]",
 )
 kafka.add("--until-end", is_flag=True, help="Stop at the current end of the topic.")
+kafka.add(
+    "--allow-gaps", is_flag=True, help="Warn and carry on if messages are gone, or the topic is a new one."
+)
 kafka.add("--dead-letter", metavar="TOPIC", help="Send messages that cannot be read to this topic.")
 kafka.add("--kafka-config", metavar="FILE", help="name=value client settings, such as TLS and SASL.")
 

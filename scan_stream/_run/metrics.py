@@ -24,6 +24,7 @@ COUNTERS = {
 PARTITION_GAUGES = {
     "lag": ("lag_records", "Offsets between this worker and the end of the partition."),
     "snapshot_age": ("snapshot_age_seconds", "Age of the oldest work that no snapshot holds yet."),
+    "lost": ("lost_records", "Offsets that retention took, and that --allow-gaps passed over."),
 }
 
 

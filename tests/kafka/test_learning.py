@@ -9,8 +9,9 @@ import pytest
 from scan_connectors.columns.records.learnt import Learnt
 from scan_connectors.errors import DataError
 from scan_connectors.kafka import sampling
-from scan_connectors.kafka.history import TopicHistory
+from scan_connectors.kafka.look import Look
 from scan_connectors.kafka.messages import Decoder
+from scan_connectors.kafka.topic import Topic
 from scan_connectors.options import Options
 from scan_connectors.registry import open_source
 from scan_stream._run.loop import run
@@ -63,7 +64,7 @@ def test_a_slow_topic_is_not_held_for_ever(job, monkeypatch):
 
 def test_a_picture_has_the_series_of_a_run(job):
     job.produce(messages(range(600)))
-    history = TopicHistory(job.broker.url(job.topic), Options())
+    history = Look(Topic(job.broker.url(job.topic), Options(until_end=True)))
     assert Readings.of(history.read(None)).values == {f"d1/{name}": cells for name, cells in VALUES.items()}
     history.close()
 

@@ -6,7 +6,8 @@ from pathlib import Path
 import pytest
 
 from scan_connectors.errors import DataError
-from scan_connectors.kafka.snapshots import PART_BYTES, Mark, Snapshot, SnapshotReader
+from scan_connectors.kafka.marks import Mark
+from scan_connectors.kafka.snapshots import PART_BYTES, Snapshot, SnapshotReader
 from scan_stream._run.pipeline import Pipeline, Rules
 from scan_stream._run.stats import Stats
 from tests.support.runs import SETTINGS, batch_of, events_of, outcomes, readings
@@ -21,8 +22,8 @@ def records_at(offset):
 
 def best_of(records):
     reader = SnapshotReader()
-    for offset, (key, value) in enumerate(records):
-        reader.add(offset, key, value)
+    for key, value in records:
+        reader.add(key, value)
     return reader.best()
 
 
@@ -60,15 +61,15 @@ def test_a_manifest_that_cannot_be_read_is_refused(manifest, message):
 
 
 def test_an_offsets_note():
-    assert Mark.from_metadata(Mark(5, 7, True, 2).to_metadata()) == Mark(5, 7, True, 2)
-    assert Mark.from_metadata("set by an operator") is None
+    assert Mark.from_note(Mark(5, 7, True, 2).to_note()) == Mark(5, 7, True, 2)
+    assert Mark.from_note("set by an operator") is None
     with pytest.raises(DataError, match="newer"):
-        Mark.from_metadata('{"scan-stream": 3, "more": 1}')
+        Mark.from_note('{"scan-stream": 3, "more": 1}')
 
 
 def test_a_state_topic_of_format_1_resumes():
     sample, table = json.loads(SAMPLE.read_text()), readings()
     snapshot = best_of([(key.encode(), base64.b64decode(value)) for key, value in sample["records"]])
-    assert snapshot.mark == Mark.from_metadata(sample["offset_note"]) == Mark(150, 150)
+    assert snapshot.mark == Mark.from_note(sample["offset_note"]) == Mark(150, 150)
     [output] = Pipeline(Rules(settings=SETTINGS), snapshot.state).feed(batch_of(table[150:]), Stats())
     assert outcomes(output.events.to_pylist()) == outcomes(events_of(table, flush=False)) != []

@@ -147,7 +147,7 @@ class PipeSource(Source):
         yield self._text.feed(b"", last=True)
 
     def _read_lines(self, blocks: Iterable[bytes]) -> Iterator[Batch]:
-        reader, line = LineReader(LineParser(self._options, self._where)), 0
+        reader, line = LineReader(LineParser(self._options, self._where, live=True)), 0
         for block in blocks:
             yield reader.read(block, self._where, line) if block else Batch.empty()
             line += block.count(b"\n")

@@ -3,28 +3,34 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+import time
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
 from typing import Any
 
-from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer, errors
+from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer, TopicPartition, errors
 from kafka.admin import ConfigResource
 
 from scan_connectors.errors import ConnectorError, DataError, UnavailableError, UsageError
 from scan_connectors.kafka.config import client_settings
-from scan_connectors.kafka.workarounds import version_and_brokers
+from scan_connectors.kafka.workarounds import read_emptied_markers, version_and_brokers
 
 log = logging.getLogger(__name__)
 # The client logs every retry as an error. What matters reaches the user through this package.
 logging.getLogger("kafka").setLevel(logging.CRITICAL)
+read_emptied_markers()
 
 _CODECS = "Install scan-stream with its 'kafka-codecs' extra: pip install '.[kafka-codecs]' in a checkout."
+_NAP_SECONDS = 0.1
 
 
 class Cluster:
     def __init__(self, servers: str, config: str | None) -> None:
-        self.servers = servers
-        self.settings: dict[str, Any] = {**client_settings(config), "bootstrap_servers": servers.split(",")}
+        settings = client_settings(config)
+        self.servers = servers = servers or settings.get("bootstrap_servers", "")
+        if not servers:
+            raise UsageError("Name a broker, as in kafka://HOST:PORT/TOPIC, or set bootstrap.servers.")
+        self.settings: dict[str, Any] = {**settings, "bootstrap_servers": servers.split(",")}
         self.timeout: float = self.settings["request_timeout_ms"] / 1000  # for one request
         self.patience: float = self.settings["delivery_timeout_ms"] / 1000  # for an outage
         try:
@@ -74,26 +80,73 @@ class Cluster:
         return sorted(self._admin.list_topics())
 
     def partition_count(self, topic: str) -> int:
-        self._admin.wait_for_topics([topic], timeout_ms=self.timeout * 1000)
-        return len(self._admin.describe_topics([topic])[0]["partitions"])
+        """Waits for a new topic to appear, but not for a leader of every partition."""
+        deadline = time.monotonic() + self.timeout
+        while not (partitions := self._admin.describe_topics([topic])[0]["partitions"]):
+            if time.monotonic() > deadline:
+                raise errors.KafkaTimeoutError(f"the topic {topic} has no partitions")
+            time.sleep(_NAP_SECONDS)
+        return len(partitions)
 
-    def ensure_topic(self, topic: str, *, partitions: int = -1, configs: dict[str, str] | None = None) -> int:
-        """Create a topic if it is absent, and return its number of partitions."""
+    def with_leaders(self, places: Collection[TopicPartition]) -> list[TopicPartition]:
+        """Any request for one of the others would wait for its time-out."""
+        topics = self._admin.describe_topics(list({place.topic for place in places})) if places else []
+        led = {
+            (topic["name"], partition["partition_index"])
+            for topic in topics
+            for partition in topic["partitions"]
+            if partition["leader_id"] >= 0
+        }
+        return [place for place in places if place in led]
+
+    def client_ids(self, group: str) -> list[str]:
+        """Of a group's members. There are none if the broker will not say."""
+        try:
+            return [member["client_id"] for member in self._admin.describe_groups([group])[group]["members"]]
+        except errors.KafkaError:
+            return []
+
+    def ensure_topic(
+        self,
+        topic: str,
+        *,
+        partitions: int = -1,
+        needed: dict[str, str] | None = None,
+        wished: dict[str, str] | None = None,
+    ) -> int:
+        """Create a topic if it is absent, with these settings, and return its number of partitions."""
         # A broker too old to be asked creates a topic when it first hears the name.
-        if topic not in self.topics() and not self.is_before(0, 10, 1):
-            wanted = {"num_partitions": partitions, "replication_factor": -1, "configs": configs or {}}
-            if self.is_before(2, 4):  # it cannot fill in its own defaults
-                wanted |= {"num_partitions": abs(partitions), "replication_factor": min(len(self.brokers), 3)}
-            try:
-                with suppress(errors.TopicAlreadyExistsError):  # another worker was quicker
-                    self._admin.create_topics({topic: wanted})
-            except errors.BrokerResponseError as error:
-                needs = " with cleanup.policy=compact" if configs else ""
-                raise UsageError(
-                    f"Kafka refused to create the topic {topic!r} ({type(error).__name__}). "
-                    f"Create it yourself{needs}, and let this client read and write it."
-                ) from None
+        if topic in self.topics() or self.is_before(0, 10, 1):
+            return self.partition_count(topic)
+        needed = needed or {}
+        refusal = self._create(topic, partitions, needed | (wished or {}))
+        if refusal and wished:  # managed services fix some settings, or set limits on them
+            first, refusal = refusal, self._create(topic, partitions, needed)
+            if not refusal:
+                log.warning("The topic %s was created without %s (%s).", topic, ", ".join(wished), first)
+        if refusal:
+            needs = "".join(f" with {name}={value}" for name, value in needed.items())
+            raise UsageError(
+                f"Kafka refused to create the topic {topic!r} ({refusal}). "
+                f"Create it yourself{needs}, and let this client read and write it."
+            )
         return self.partition_count(topic)
+
+    def _create(self, topic: str, partitions: int, configs: dict[str, str]) -> str | None:
+        """Return the broker's reason if it refuses."""
+        wanted = {"num_partitions": partitions, "replication_factor": -1, "configs": configs}
+        if self.is_before(2, 4):  # it cannot fill in its own defaults
+            wanted |= {"num_partitions": abs(partitions), "replication_factor": min(len(self.brokers), 3)}
+        try:
+            [reply] = self._admin.create_topics({topic: wanted}, raise_errors=False)["topics"]
+        except errors.IncompatibleBrokerVersion:
+            return "it takes no such request"
+        kind = errors.for_code(reply["error_code"])
+        if kind in (errors.NoError, errors.TopicAlreadyExistsError):  # another worker was quicker
+            return None
+        if issubclass(kind, errors.RetriableError):
+            raise kind(reply.get("error_message"))
+        return ": ".join(filter(None, [kind.__name__, (reply.get("error_message") or "").rstrip(".")]))
 
     def cleanup_policy(self, topic: str) -> str | None:
         """None if the broker will not say."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import time
+from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
@@ -10,7 +11,7 @@ from kafka import KafkaConsumer, KafkaProducer, errors
 
 from scan_connectors.kafka.cluster import Cluster
 from scan_connectors.kafka.partition import Partition
-from scan_connectors.kafka.sending import send_all
+from scan_connectors.kafka.sending import Message, send_all
 from scan_connectors.kafka.workarounds import discard
 from scan_connectors.support.background import in_background
 
@@ -31,8 +32,8 @@ class PlainCommits:
     def release(self, partition: int) -> None:
         pass
 
-    def commit(self, partitions: list[Partition]) -> Failures:
-        offsets = {place: offset for each in partitions for place, offset in each.offsets().items()}
+    def commit(self, partitions: list[Partition], destinations: Sequence[str]) -> Failures:
+        offsets = {place: at for each in partitions for place, at in each.offsets(destinations).items()}
         try:
             if messages := [message for each in partitions for message in each.unsent]:
                 self._producer = self._producer or self._cluster.producer()
@@ -72,11 +73,19 @@ class Transactions:
         if producer := self._producers.pop(partition, None):
             discard(producer)
 
-    def commit(self, partitions: list[Partition]) -> Failures:
+    def commit(self, partitions: list[Partition], destinations: Sequence[str]) -> Failures:
         group = self._consumer.group_metadata()
         # On threads, because the client would wait for ever, and so that partitions commit side by side.
         running = {
-            each.number: in_background(partial(self._commit_one, self._producers[each.number], each, group))
+            each.number: in_background(
+                partial(
+                    self._commit_one,
+                    self._producers[each.number],
+                    each.unsent,
+                    each.offsets(destinations),
+                    group,
+                )
+            )
             for each in partitions
         }
         deadline = time.monotonic() + self._cluster.timeout
@@ -88,10 +97,9 @@ class Transactions:
                 failures[number] = error
         return failures
 
-    def _commit_one(self, producer: KafkaProducer, partition: Partition, group: Any) -> None:
-        offsets = partition.offsets()
+    def _commit_one(self, producer: KafkaProducer, messages: list[Message], offsets: Any, group: Any) -> None:
         producer.begin_transaction()
-        send_all(producer, partition.unsent, self._cluster.timeout)
+        send_all(producer, messages, self._cluster.timeout)
         producer.send_offsets_to_transaction(offsets, group)
         producer.commit_transaction()
 

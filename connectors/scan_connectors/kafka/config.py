@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import difflib
+import logging
 import os
 import re
 from dataclasses import dataclass
@@ -12,6 +13,9 @@ from typing import Any
 from kafka import KafkaConsumer, KafkaProducer
 
 from scan_connectors.errors import UsageError
+from scan_connectors.kafka.properties import ALIASES, FOREIGN, Given, read_file, translated
+
+log = logging.getLogger(__name__)
 
 ENVIRONMENT_PREFIX = "SCAN_STREAM_KAFKA_"
 
@@ -19,7 +23,11 @@ _KNOWN = {**KafkaProducer.DEFAULT_CONFIG, **KafkaConsumer.DEFAULT_CONFIG}
 _DEFAULTS: dict[str, Any] = {
     "client_id": "scan-stream",
     "bootstrap_timeout_ms": 10_000,
-    "request_timeout_ms": 20_000,
+    # These four are within the limits of Azure Event Hubs, the strictest of the managed services.
+    "request_timeout_ms": 30_000,
+    "connections_max_idle_ms": 180_000,
+    "metadata_max_age_ms": 180_000,
+    "max_request_size": 1_000_000,
     "delivery_timeout_ms": 120_000,
     "max_block_ms": 20_000,
     "retry_backoff_ms": 25,  # the client also waits this long at each step of a transaction
@@ -34,20 +42,12 @@ _DEFAULTS: dict[str, Any] = {
 }
 # The guarantees rest on these, or a flag sets them, or they take Python objects.
 _RESERVED = re.compile(
-    r"bootstrap_servers|group_id|transactional_id|enable_auto_commit|auto_offset_reset|isolation_level|acks|"
+    r"group_id|transactional_id|enable_auto_commit|auto_offset_reset|isolation_level|acks|"
     r"retries|allow_auto_create_topics|.*serializer|partitioner|partition_assignment_strategy|kafka_client|"
     r"selector|socket_options|ssl_context|metric_reporters|.*_callback|.*_provider"
 )
-# What librdkafka's tools call the same things.
-_ALIASES = {
-    "sasl_username": "sasl_plain_username",
-    "sasl_password": "sasl_plain_password",
-    "sasl_mechanisms": "sasl_mechanism",
-    "ssl_ca_location": "ssl_cafile",
-    "ssl_certificate_location": "ssl_certfile",
-    "ssl_key_location": "ssl_keyfile",
-    "ssl_key_password": "ssl_password",
-}
+# A file may repeat what scan-stream chooses anyway.
+_CHOSEN = {"acks": ("all", "-1"), "enable_auto_commit": ("false",), "isolation_level": ("read_committed",)}
 _CHOICES = {
     "security_protocol": ("PLAINTEXT", "SSL", "SASL_PLAINTEXT", "SASL_SSL"),
     "sasl_mechanism": ("PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512", "GSSAPI", "AWS_MSK_IAM"),
@@ -57,7 +57,7 @@ _CHOICES = {
 
 @dataclass(frozen=True)
 class Address:
-    servers: str  # host:port,host:port
+    servers: str  # host:port,host:port, or empty for those of the client settings
     topic: str
 
 
@@ -68,10 +68,14 @@ def parse_address(location: str) -> Address:
             f"Put them in the file of --kafka-config, or in {ENVIRONMENT_PREFIX}* variables."
         )
     servers, _, topic = location.partition("://")[2].rstrip("/").partition("/")
-    hosts = [re.fullmatch(r"(?:\[[\w:.%]+\]|[\w.-]+)(?::(\d+))?", host) for host in servers.split(",")]
-    if not topic or not all(host and 0 < int(host[1] or 9092) < 2**16 for host in hosts):
+    if not topic or (servers and not _are_servers(servers)):
         raise UsageError(f"Write {location!r} as kafka://HOST:PORT/TOPIC, with commas between several hosts.")
     return Address(servers, checked_name(topic, "topic"))
+
+
+def _are_servers(servers: str) -> bool:
+    hosts = [re.fullmatch(r"(?:\[[\w:.%]+\]|[\w.-]+)(?::(\d+))?", host) for host in servers.split(",")]
+    return all(host and 0 < int(host[1] or 9092) < 2**16 for host in hosts)
 
 
 def checked_name(name: str, what: str) -> str:
@@ -82,11 +86,15 @@ def checked_name(name: str, what: str) -> str:
 
 def client_settings(path: str | None) -> dict[str, Any]:
     """Our defaults, then the file, then the environment."""
-    given = _read_file(Path(path)) if path else []
+    given = list(read_file(Path(path))) if path else []
     for variable, text in os.environ.items():
         if variable.startswith(ENVIRONMENT_PREFIX):
-            given.append((variable.removeprefix(ENVIRONMENT_PREFIX), text, variable))
-    settings = _DEFAULTS | dict(_setting(*each) for each in given)
+            given.append(Given(variable.removeprefix(ENVIRONMENT_PREFIX), text, variable))
+    if foreign := [each.spelling for each in given if FOREIGN.fullmatch(each.name)]:
+        log.info("These Kafka settings are for other clients, and are ignored: %s.", ", ".join(foreign))
+    given = [each for each in given if each.spelling not in foreign]
+    given = [each for each in given if each.text.lower() not in _CHOSEN.get(each.name, ())]
+    settings = _DEFAULTS | dict(_setting(own) for each in given for own in translated(each))
     if settings.get("security_protocol", "").startswith("SASL"):
         if "sasl_mechanism" not in settings:
             raise UsageError("SASL needs the Kafka setting sasl.mechanism, such as PLAIN or SCRAM-SHA-512.")
@@ -96,29 +104,12 @@ def client_settings(path: str | None) -> dict[str, Any]:
     return settings
 
 
-def _read_file(path: Path) -> list[tuple[str, str, str]]:
-    try:
-        lines = path.read_text(encoding="utf-8-sig").splitlines()
-    except (OSError, UnicodeDecodeError) as error:
-        reason = error.strerror if isinstance(error, OSError) else "it is not UTF-8 text"
-        raise UsageError(f"Cannot read --kafka-config {path}: {reason}.") from None
-    given = []
-    for number, line in enumerate(lines, 1):
-        if line.strip() and not line.lstrip().startswith("#"):
-            match = re.fullmatch(r"\s*([\w.]+)\s*=(.*)", line)
-            if not match:
-                raise UsageError(f"Line {number} of {path} is not of the form name=value.")
-            given.append((match[1], match[2].strip(), f"line {number} of {path}"))
-    return given
-
-
-def _setting(spelling: str, text: str, where: str) -> tuple[str, Any]:
-    name = spelling.lower().replace(".", "_")
-    name = _ALIASES.get(name, name)
+def _setting(given: Given) -> tuple[str, Any]:
+    name, (spelling, text, where) = given.name, given
     if _RESERVED.fullmatch(name):
         raise UsageError(f"scan-stream chooses the Kafka setting {spelling} itself. Remove it ({where}).")
     if name not in _KNOWN:
-        close = difflib.get_close_matches(name, [*_KNOWN, *_ALIASES], n=1)
+        close = difflib.get_close_matches(name, [*_KNOWN, *ALIASES], n=1)
         hint = f"Did you mean {close[0].replace('_', '.')}?" if close else "Use kafka-python's names."
         raise UsageError(f"Unknown Kafka setting {spelling} ({where}). {hint}")
     try:
@@ -134,6 +125,11 @@ def _convert(name: str, text: str) -> Any:
             if choice.lower() == text.lower():
                 return choice
         raise ValueError("one of " + ", ".join(_CHOICES[name]))
+    if name == "bootstrap_servers":
+        servers = re.sub(r"\s|\w+://", "", text)  # some providers write SASL_SSL://host:9092
+        if not _are_servers(servers):
+            raise ValueError("HOST:PORT, with commas between several hosts")
+        return servers
     if name == "api_version":
         if not re.fullmatch(r"\d+(\.\d+){1,2}", text):
             raise ValueError("a version such as 0.9")

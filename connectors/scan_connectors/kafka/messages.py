@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Sequence
+from bisect import bisect_left
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import accumulate
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -30,6 +32,7 @@ log = logging.getLogger(__name__)
 
 # A dead letter that the broker refused would stop the stream, which is what it exists to prevent.
 MAX_DEAD_LETTER_BYTES = 512 * 1024
+BATCH_BYTES = 2**20
 _LAST_MILLISECOND = 9_223_372_035_000  # that nanoseconds can hold
 
 
@@ -57,7 +60,7 @@ class Decoder:
             )
         where = f"the topic {topic!r}"
         self._options = options
-        self._lines = LineParser(options, where) if options.format == "line-protocol" else None
+        self._lines = LineParser(options, where, live=True) if options.format == "line-protocol" else None
         self._schemas = _open_schemas(options)
         self._notices = Notices(where, on_topic=True)
         self._screen = Screen(options)
@@ -93,11 +96,14 @@ class Decoder:
         self._readers.append((learnt, RecordReader(self._options, learnt, self._notices, self._schemas)))
         return self._readers[-1][1]
 
-    def decode(self, records: Sequence[Any], learnt: Learnt | None = None) -> tuple[Batch, list[Reject]]:
+    def decode(
+        self, records: Sequence[Any], learnt: Learnt | None = None, measurements: dict[str, str] | None = None
+    ) -> tuple[Batch, list[Reject]]:
+        """`learnt` and `measurements` are the partition's. The second gains the names of new series."""
         if not records:
             return Batch.empty(), []
         if self._lines:
-            parsed = self._parse_lines(self._lines, records)
+            parsed = self._parse_lines(self._lines, records, measurements)
         else:
             parsed = self._reader(learnt or Learnt()).parse(records)
         reasons = dict(reversed(parsed.bad))  # the first fault of each message
@@ -119,12 +125,24 @@ class Decoder:
         return self._screen.apply(batch), rejects
 
     @staticmethod
-    def _parse_lines(parser: LineParser, records: Sequence[Any]) -> Parsed:
-        parsed = parser.parse_messages([record.value or b"" for record in records])
+    def _parse_lines(
+        parser: LineParser, records: Sequence[Any], measurements: dict[str, str] | None
+    ) -> Parsed:
+        parsed = parser.parse_messages([record.value or b"" for record in records], measurements)
         empty = [
             BadLine(row, "it is a tombstone") for row, record in enumerate(records) if record.value is None
         ]
         return replace(parsed, bad=parsed.bad + empty)
+
+
+def pieces(records: list[Any]) -> Iterator[list[Any]]:
+    """A poll is bounded in messages, but a message of arrays may hold thousands of points."""
+    totals = list(accumulate(len(record.value or b"") for record in records))
+    start = 0
+    while start < len(records):
+        end = bisect_left(totals, totals[start] + BATCH_BYTES)
+        yield records[start:end]
+        start = end
 
 
 def _open_schemas(options: Options) -> Schemas | None:

@@ -10,33 +10,43 @@ from typing import Any
 from kafka import ConsumerRebalanceListener, TopicPartition, errors
 
 from scan_connectors.errors import DataError
-from scan_connectors.kafka.cluster import Cluster, describe
+from scan_connectors.kafka.cluster import describe
 from scan_connectors.kafka.commits import PlainCommits, Transactions
-from scan_connectors.kafka.partition import LEARNT, Partition, Restorer
-from scan_connectors.kafka.snapshots import Mark, Snapshot
-from scan_connectors.kafka.trouble import Outage
+from scan_connectors.kafka.continuity import GapError
+from scan_connectors.kafka.marks import Mark
+from scan_connectors.kafka.partition import LEARNT, Partition
+from scan_connectors.kafka.restoring import Restorer
+from scan_connectors.kafka.snapshots import Snapshot
+from scan_connectors.kafka.state_topic import Trail
+from scan_connectors.kafka.trouble import Outage, warn_of_no_leader
 from scan_connectors.kafka.workarounds import rejoin, resume
 from scan_connectors.support.background import in_background
+from scan_connectors.support.throttle import Throttle
 
 log = logging.getLogger(__name__)
 
 RETRY_SECONDS = 1.0
+QUIET_SECONDS = 0.2  # no topic is deleted, made again and filled in less
 
 
 class Owner(ConsumerRebalanceListener):  # type: ignore[misc]
     """Every failure has one remedy: forget the partition, and take it up again from what Kafka holds."""
 
-    def __init__(self, cluster: Cluster, restorer: Restorer, commits: PlainCommits | Transactions) -> None:
+    def __init__(self, restorer: Restorer, commits: PlainCommits | Transactions) -> None:
         self.partitions: dict[int, Partition] = {}
         self.assigned: set[TopicPartition] | None = None  # None during a rebalance
-        self._cluster = cluster
+        self._topic = restorer.topic
         self._restorer = restorer
         self._commits = commits
         self._consumer = restorer.consumer
         self._states = restorer.states
-        self._outage = Outage(cluster, "commit or restore a partition")
-        self._retry_at = 0.0
-        self._saving: tuple[Partition, Future[tuple[Mark, set[bytes]]], float] | None = None
+        self._outage = Outage(restorer.topic.cluster, "commit or restore a partition")
+        self._warn = Throttle(log)
+        self._retry_at: dict[TopicPartition, float] = {}
+        self._save_at = 0.0
+        self._saving: tuple[Partition, Future[tuple[Mark, Trail]], float] | None = None
+        self._heard_at = time.monotonic()
+        self._was_quiet = False  # for long enough that the topic may have been made again
 
     # These two run on the client's I/O thread while `poll` waits, and must not block.
 
@@ -68,35 +78,53 @@ class Owner(ConsumerRebalanceListener):  # type: ignore[misc]
         for partition in list(self.partitions.values()):
             if partition.place not in self.assigned:
                 self._drop(partition.place)
-        waiting = sorted(place for place in self.assigned if place.partition not in self.partitions)
-        if not waiting or time.monotonic() < self._retry_at:
+        now = time.monotonic()
+        waiting = [place for place in self.assigned if place.partition not in self.partitions]
+        if not (due := [place for place in waiting if self._retry_at.get(place, 0) <= now]):
             return False
-        self._take_up(waiting[0])
-        return len(waiting) > 1
+        self._take_up(min(due, key=lambda place: (self._retry_at.get(place, 0), place)))
+        return len(due) > 1
 
     def _take_up(self, place: TopicPartition) -> None:
         try:
+            if not self._has_leaders(place):
+                self._retry_at[place] = time.monotonic() + RETRY_SECONDS
+                return
             self._commits.claim(place.partition)
             partition = self.partitions[place.partition] = self._restorer.restore(place)
         except errors.KafkaError as error:
             self.fail(place, error)
             return
         except DataError as error:
-            raise self.cannot_resume(place, str(error)) from None
+            raise _cannot_resume(place, error) from None
         self._steer(place)
         if partition.snapshot is None:  # a replay needs somewhere to start, and the settings to check
             self.snapshot_now(partition)
 
-    def cannot_resume(self, place: TopicPartition, reason: str) -> DataError:
-        remedy = "To start afresh, use a new --group."
-        if "saved with" in reason:
-            remedy = "Use those again, or start afresh with a new --group."
-        return DataError(f"Cannot resume partition {place.partition} of {place.topic!r}: {reason} {remedy}")
+    def _has_leaders(self, place: TopicPartition) -> bool:
+        needed = [place, self._restorer.state_topic.place_of(place.partition)]
+        for missing in set(needed).difference(self._topic.cluster.with_leaders(needed)):
+            if self._topic.options.until_end:
+                raise errors.LeaderNotAvailableError(f"{missing.topic}/{missing.partition} has no leader")
+            warn_of_no_leader(self._warn, missing)
+            return False
+        return True
 
     def fail(self, place: TopicPartition, error: BaseException) -> None:
         self._drop(place)
-        self._retry_at = time.monotonic() + RETRY_SECONDS
+        self._retry_at[place] = time.monotonic() + RETRY_SECONDS
         self._outage.failed(error)
+
+    def drop_all(self) -> None:
+        """Taking the partitions up again finds out what became of their offsets, and says so."""
+        for partition in list(self.partitions.values()):
+            self._drop(partition.place)
+
+    def heard(self) -> None:
+        """Note that a poll has brought records."""
+        now = time.monotonic()
+        self._was_quiet |= now - self._heard_at > QUIET_SECONDS
+        self._heard_at = now
 
     def _drop(self, place: TopicPartition) -> None:
         self.partitions.pop(place.partition, None)
@@ -110,7 +138,14 @@ class Owner(ConsumerRebalanceListener):  # type: ignore[misc]
         due = [partition for partition in self.partitions.values() if partition.needs_commit()]
         if not due or self.assigned is None:
             return not due
-        failures = self._commits.commit(due)
+        try:
+            if not self._is_same_log(due):
+                self.drop_all()
+                return False
+        except errors.KafkaError as error:
+            self._outage.failed(error)
+            return False
+        failures = self._commits.commit(due, self._topic.options.destinations)
         for partition in due:
             if partition.number in failures:
                 self.fail(partition.place, failures[partition.number])
@@ -124,12 +159,21 @@ class Owner(ConsumerRebalanceListener):  # type: ignore[misc]
             self._outage.over()
         return not failures
 
+    def _is_same_log(self, due: list[Partition]) -> bool:
+        """The consumer reads on in a topic that was made again, if that is long enough by its next fetch."""
+        known = next((each for each in due if each.committed.last_offset >= 0), None)
+        if not self._was_quiet or known is None:
+            return True
+        is_same = self._restorer.continuity.holds(known.place, known.committed)
+        self._was_quiet = False
+        return is_same
+
     def snapshot_if_due(self) -> None:
         """Start one snapshot at most. It is compressed and sent while the stream goes on."""
         if self._saving and self._saving[1].done():
             self._finish_snapshot()
         due = [each for each in self.partitions.values() if each.can_snapshot() and each.snapshot_is_due()]
-        if due and not self._saving and time.monotonic() >= self._retry_at:
+        if due and not self._saving and time.monotonic() >= self._save_at:
             self._start_snapshot(max(due, key=Partition.snapshot_age))
 
     def snapshot_now(self, partition: Partition) -> None:
@@ -143,9 +187,7 @@ class Owner(ConsumerRebalanceListener):  # type: ignore[misc]
     def save_learnt(self, partition: Partition) -> None:
         """Store how messages are read before any gives a point, so that a replay reads them the same way."""
         self._finish_snapshot()
-        self._start_snapshot(
-            partition, partition.committed
-        )  # with no points yet, the state is the same there
+        self._start_snapshot(partition, partition.committed)  # with no points yet, the state is the same
         if error := self._finish_snapshot():
             self.fail(partition.place, error)
 
@@ -157,11 +199,14 @@ class Owner(ConsumerRebalanceListener):  # type: ignore[misc]
                 error = self._finish_snapshot()
 
     def _start_snapshot(self, partition: Partition, mark: Mark | None = None) -> None:
-        choices = self._restorer.choices | ({LEARNT: partition.learnt.to_json()} if partition.learnt else {})
-        snapshot = Snapshot(mark or partition.read, choices, self._states.dump(partition.number))
-        partition.snapshot_bytes = len(snapshot.state)
+        choices = self._topic.decoder.choices | (
+            {LEARNT: partition.learnt.to_json()} if partition.learnt else {}
+        )
+        state = self._states.dump(partition.number)
+        snapshot = Snapshot(mark or partition.read, choices, state, dict(partition.measurements))
+        partition.snapshot_bytes = len(state)
         write = self._restorer.state_topic.write
-        future = in_background(lambda: write(partition.number, snapshot, partition.snapshot_keys))
+        future = in_background(lambda: write(partition.number, snapshot, partition.trail))
         self._saving = (partition, future, time.monotonic())
 
     def _finish_snapshot(self) -> Exception | None:
@@ -169,10 +214,10 @@ class Owner(ConsumerRebalanceListener):  # type: ignore[misc]
             return None
         (partition, future, started), self._saving = self._saving, None
         try:
-            partition.snapshot, partition.snapshot_keys = future.result()
+            partition.snapshot, partition.trail = future.result()
         except errors.KafkaError as error:
             log.warning("Cannot save a snapshot (%s). A restart will replay more.", describe(error))
-            self._retry_at = time.monotonic() + self._cluster.timeout
+            self._save_at = time.monotonic() + self._topic.cluster.timeout
             return error  # type: ignore[no-any-return]
         partition.unsaved_since = started if partition.read.offset > partition.snapshot.offset else None
         return None
@@ -180,3 +225,14 @@ class Owner(ConsumerRebalanceListener):  # type: ignore[misc]
     def close(self) -> None:
         self._commits.close()
         self._restorer.state_topic.close()
+
+
+def _cannot_resume(place: TopicPartition, error: DataError) -> DataError:
+    remedy = "To start afresh, use a new --group."
+    if isinstance(error, GapError):
+        remedy = (
+            "To carry on with the state that there is, add --allow-gaps. Or start afresh with a new --group."
+        )
+    elif "saved with" in str(error):
+        remedy = "Use those again, or start afresh with a new --group."
+    return DataError(f"Cannot resume partition {place.partition} of {place.topic!r}: {error} {remedy}")

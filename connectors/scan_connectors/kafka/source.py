@@ -2,118 +2,105 @@
 
 from __future__ import annotations
 
-import difflib
 import logging
 import time
 from bisect import bisect_left
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from dataclasses import replace
-from itertools import accumulate
 from operator import attrgetter
 from typing import Any
 
-from kafka import TopicPartition, errors
-from kafka.consumer.fetcher import RecordTooLargeError
+from kafka import KafkaConsumer, errors
 
 from scan_connectors.columns.records.learnt import Learnt
 from scan_connectors.contract import Batch, PartitionedSource, Position, Sink, States
 from scan_connectors.errors import UnavailableError, UsageError
-from scan_connectors.kafka.cluster import Cluster
 from scan_connectors.kafka.commits import PlainCommits, Transactions
-from scan_connectors.kafka.config import checked_name, parse_address
-from scan_connectors.kafka.messages import Decoder
+from scan_connectors.kafka.continuity import Continuity
+from scan_connectors.kafka.messages import pieces
+from scan_connectors.kafka.neighbours import have_points
 from scan_connectors.kafka.owner import Owner
-from scan_connectors.kafka.partition import Partition, Restorer
+from scan_connectors.kafka.partition import Partition
+from scan_connectors.kafka.polling import CAUGHT_UP_SECONDS, POLL_MS, Ends, poll
+from scan_connectors.kafka.ranges import RangeReader
+from scan_connectors.kafka.rejects import Rejects
+from scan_connectors.kafka.restoring import Restorer
 from scan_connectors.kafka.sending import Message
 from scan_connectors.kafka.sink import KafkaSink
-from scan_connectors.kafka.snapshots import StateTopic
-from scan_connectors.kafka.trouble import Rejects, Watch
+from scan_connectors.kafka.state_topic import StateTopic
+from scan_connectors.kafka.topic import Topic
+from scan_connectors.kafka.trouble import Watch
 from scan_connectors.kafka.workarounds import keep_joins
-from scan_connectors.options import Options
+from scan_connectors.options import STDOUT
 
 log = logging.getLogger(__name__)
 
-BATCH_BYTES = 2**20
-POLL_MS = 100
-CAUGHT_UP_SECONDS = 0.05
+PRINTING_SUFFIX = "-stdout"  # ends the client id of a member whose events go nowhere else
+_PEEK_BYTES = 2**16  # single messages are wanted, and a broker sends at least one whole batch
 
 
 class KafkaSource(PartitionedSource):
     ordered = False
 
-    def __init__(self, location: str, options: Options) -> None:
-        address = parse_address(location)
-        if options.start_from not in (None, "earliest", "latest"):
-            raise UsageError(f"--from must be earliest or latest, not {options.start_from!r}.")
-        self.endless = not options.until_end
-        self._options = options
-        self._topic = address.topic
-        self._group = checked_name(options.group or f"scan-stream.{self._topic}", "group")
-        self._state_name = checked_name(f"scan-stream-state.{self._topic}.{self._group}", "state topic")
-        self._dead_letters = _dead_letter_topic(options.dead_letter, address.servers, self._topic)
-        self._decoder = Decoder(options, self._topic)
-        self._rejects = Rejects()
-        self._cluster = Cluster(address.servers, options.kafka_config)
+    def __init__(self, topic: Topic) -> None:
+        self.endless = not topic.options.until_end
+        self._topic = topic
+        self._cluster = topic.cluster
+        self._rejects = Rejects(self._others_have_points)
         self._cleanup = ExitStack()
-        self._cleanup.callback(self._cluster.close)
-        self._cleanup.callback(self._decoder.close)
-        self._ends: dict[TopicPartition, int] = {}  # as last heard; fixed at the start for --until-end
+        self._cleanup.callback(topic.close)
+        self._is_out_of_range = False
+        self._empty_since: float | None = None
 
     def attach(self, states: States, sinks: Sequence[Sink]) -> None:
-        cluster = self._cluster
-        ours = [
-            sink for sink in sinks if isinstance(sink, KafkaSink) and sink.cluster.brokers & cluster.brokers
-        ]
-        for sink in ours:
-            if sink.topic in (self._topic, self._state_name, self._dead_letters):
-                raise UsageError(f"The topic {sink.topic!r} has another use in this run. Give --to its own.")
-            sink.hand_over_to(self._send_with_next_commit)
-        with cluster.explaining_errors(f"open the topic {self._topic!r}"):
-            count = self._count_partitions()
-            if self._dead_letters:
-                cluster.ensure_topic(self._dead_letters)
-            self._consumer = consumer = cluster.consumer(group_id=self._group)
-            keep_joins(consumer)
-            self._cleanup.callback(consumer.close, autocommit=False, timeout_ms=2000)
-            state_topic = StateTopic(cluster, self._state_name, count)
+        topic, cluster = self._topic, self._cluster
+        has_sinks = self._enlist(sinks)
+        with topic.opening():
+            self._places = topic.places()
+            if "compact" in (cluster.cleanup_policy(topic.name) or ""):
+                log.warning(
+                    "%s is compacted, so a replay after a crash may not find the same points.", topic.name
+                )
+            if topic.dead_letters:
+                cluster.ensure_topic(topic.dead_letters)
+            self._consumer = consumer = self._new_member()
+            self._reader = self._cleanup.enter_context(closing(RangeReader(cluster, _PEEK_BYTES)))
+            state_topic = StateTopic(cluster, topic.state_name, len(self._places))
 
         commits: PlainCommits | Transactions = PlainCommits(cluster, consumer)
-        if cluster.has_transactions and (ours or self._dead_letters):
-            commits = Transactions(cluster, consumer, self._state_name)
-        elif ours:
+        if cluster.has_transactions and (has_sinks or topic.dead_letters):
+            commits = Transactions(cluster, consumer, topic.state_name)
+        elif has_sinks:
             log.warning(
                 "Without transactions, an event may be written twice after a failure, with the same id."
             )
-        from_latest = self._options.start_from == "latest"
-        restorer = Restorer(
-            consumer,
-            state_topic,
-            states,
-            self._decoder.choices,
-            from_latest,
-            cluster.timeout,
-            self._decoder.sampler,
-        )
-        self._watch = Watch(cluster, consumer, self._topic, self._group)
-        self._owner = Owner(cluster, restorer, commits)
+        self._continuity = Continuity(self._reader, allow_gaps=topic.options.allow_gaps)
+        self._watch = Watch(topic, consumer)
+        self._owner = Owner(Restorer(topic, consumer, state_topic, self._continuity, states), commits)
         self._cleanup.callback(self._owner.close)
-        consumer.subscribe([self._topic], listener=self._owner)
+        consumer.subscribe([topic.name], listener=self._owner)
         # After subscribing, so that the first join knows the partitions and no second one is needed.
-        with cluster.explaining_errors(f"open the topic {self._topic!r}"):
-            self._ends = consumer.end_offsets([TopicPartition(self._topic, n) for n in range(count)])
+        with topic.opening():
+            self._ends = Ends(cluster, consumer, self._places)  # a service keeps them up to date
 
-    def _count_partitions(self) -> int:
-        topics = self._cluster.topics()
-        if self._topic not in topics:
-            close = difflib.get_close_matches(self._topic, topics, n=1)
-            hint = f"Did you mean {close[0]!r}?" if close else "Create it, or let this client see it."
-            raise UsageError(f"There is no topic {self._topic!r} at {self._cluster.servers}. {hint}")
-        if "compact" in (self._cluster.cleanup_policy(self._topic) or ""):
-            log.warning(
-                "%s is compacted, so a replay after a crash may not find the same points.", self._topic
-            )
-        return self._cluster.partition_count(self._topic)
+    def _enlist(self, sinks: Sequence[Sink]) -> bool:
+        """Have the sinks on this cluster write with the commits. Return whether there are any."""
+        topic, brokers = self._topic, self._cluster.brokers
+        ours = [sink for sink in sinks if isinstance(sink, KafkaSink) and sink.cluster.brokers & brokers]
+        for sink in ours:
+            if sink.topic in (topic.name, topic.state_name, topic.dead_letters):
+                raise UsageError(f"The topic {sink.topic!r} has another use in this run. Give --to its own.")
+            sink.hand_over_to(self._send_with_next_commit)
+        return bool(ours)
+
+    def _new_member(self) -> KafkaConsumer:
+        suffix = PRINTING_SUFFIX * (self._topic.options.destinations == (STDOUT,))
+        client_id = self._cluster.settings["client_id"] + suffix
+        consumer = self._cluster.consumer(group_id=self._topic.group, client_id=client_id)
+        keep_joins(consumer)
+        self._cleanup.callback(consumer.close, autocommit=False, timeout_ms=2000)
+        return consumer
 
     def read(self, position: Position | None) -> Iterator[Batch]:
         while not self._has_ended():
@@ -121,20 +108,22 @@ class KafkaSource(PartitionedSource):
             for partition, fetched, reached in self._poll(0 if busy else self._pace()):
                 if (records := self._released(partition, fetched, reached)) is None:
                     continue
-                for piece in _pieces(records):
+                for piece in pieces(records):
                     yield from self._batches(partition, piece, piece[-1].offset + 1)
                 yield from self._batches(partition, [], reached)
             self._rejects.stop_if_hopeless(caught_up=not busy and not any(self._lags().values()), ended=False)
             yield Batch.empty()
         self._rejects.stop_if_hopeless(caught_up=True, ended=True)
-        if not self._owner.assigned:
-            log.warning("Other members of the group %s hold every partition. Nothing was read.", self._group)
+
+    def _others_have_points(self) -> bool | None:
+        others = [place for place in self._places if place.partition not in self._owner.partitions]
+        return have_points(self._topic, others, self._consumer, self._reader)
 
     def _released(self, partition: Partition, records: list[Any], reached: int) -> list[Any] | None:
         """The records to read now, or None while the partition's first ones are held."""
         if partition.sampler is None or not self._owns(partition):
             return records
-        last = not self.endless and reached >= self._ends.get(partition.place, 0)
+        last = not self.endless and reached >= self._last_end(partition)
         released = partition.sampler.release(records, last=last)
         if (learnt := partition.sampler.learnt) is not None:
             partition.learnt, partition.sampler = learnt, None
@@ -151,27 +140,40 @@ class KafkaSource(PartitionedSource):
         time.sleep(CAUGHT_UP_SECONDS)
         return 0
 
+    def _last_end(self, partition: Partition) -> int:
+        """Where --until-end stops. A partition that was added since holds only later messages."""
+        with self._topic.opening():
+            return self._ends.fixed(partition.place) if partition.place in self._places else 0
+
     def _has_ended(self) -> bool:
         assigned, partitions = self._owner.assigned, self._owner.partitions
         if self.endless or assigned is None:
             return False
+        if not assigned.issuperset(self._places):
+            self._refuse_share(is_empty=not assigned)
+            return False
+        self._empty_since = None
         return {each.place for each in partitions.values() if each.finished} == assigned
+
+    def _refuse_share(self, *, is_empty: bool) -> None:
+        # A leader that reads another topic gives out nothing of this one, until it has heard of it.
+        self._empty_since = self._empty_since or time.monotonic()
+        if not is_empty or time.monotonic() - self._empty_since > self._cluster.timeout:
+            raise UsageError(
+                f"The group {self._topic.group} has another member, so --until-end would read only a part of "
+                f"{self._topic.name!r}. Stop the other member, or give --group a new name."
+            )
 
     def _poll(self, timeout_ms: int) -> list[tuple[Partition, list[Any], int]]:
         """For each partition being read, its new records and the offset after them."""
         try:
-            fetched = self._consumer.poll(timeout_ms=timeout_ms)
-        except errors.OffsetOutOfRangeError as error:
-            # Taking the partition up again finds out what became of the offset, and says so.
-            for place in self._owner.assigned or ():
-                self._owner.fail(place, error)
-            return []
-        except RecordTooLargeError:
-            raise UsageError("A message is too large to fetch. Raise max.partition.fetch.bytes.") from None
-        except errors.KafkaError as error:
-            self._watch.outage.failed(error)
+            fetched = poll(self._consumer, timeout_ms, self._watch.outage)
+        except errors.OffsetOutOfRangeError:
+            self._is_out_of_range = True
             time.sleep(POLL_MS / 1000)
             return []
+        if fetched:
+            self._owner.heard()
         self._watch.after_poll(self._owner.assigned, heard=bool(fetched))
         assigned = self._owner.assigned or ()
         reading = [
@@ -204,7 +206,7 @@ class KafkaSource(PartitionedSource):
             return
         ends = False
         if not self.endless:
-            end = self._ends.get(partition.place, 0)
+            end = self._last_end(partition)
             records = records[: bisect_left(records, end, key=attrgetter("offset"))]
             reached, partition.finished = min(reached, end), reached >= end
         batch = self._decode(partition, records, reached)
@@ -220,15 +222,15 @@ class KafkaSource(PartitionedSource):
         return self._owner.partitions.get(partition.number) is partition
 
     def _decode(self, partition: Partition, records: list[Any], reached: int) -> Batch:
-        batch, rejects = self._decoder.decode(records, partition.learnt)
-        partition.advance(reached, len(batch.values))
+        batch, rejects = self._topic.decoder.decode(records, partition.learnt, partition.measurements)
+        partition.advance(reached, len(batch.values), records)
         self._rejects.all_so_far &= not partition.read.points
         if not partition.replaying:
             self._rejects.report(rejects)
-            if self._dead_letters:
+            if self._topic.dead_letters:
                 headers = not self._cluster.is_before(0, 11)
                 partition.unsent += [
-                    each.dead_letter(self._dead_letters, with_headers=headers) for each in rejects
+                    each.dead_letter(self._topic.dead_letters, with_headers=headers) for each in rejects
                 ]
         return replace(batch, partition=partition.number)
 
@@ -241,13 +243,16 @@ class KafkaSource(PartitionedSource):
                 "Partition %d no longer holds the points that it held, so its next events may differ.",
                 partition.number,
             )
-        if expected.ended:  # the next commit will no longer say that there was an ending here
+        # The next commit will no longer say that there was an ending here, or a gap before.
+        if expected.ended or partition.snapshot is None:
             self._owner.snapshot_now(partition)
 
     def _send_with_next_commit(self, messages: list[Message]) -> None:
         self._current.unsent += messages
 
     def commit(self, *, last: bool) -> None:
+        if self._is_out_of_range:
+            self._start_over()
         if self._rejects.all_so_far:
             return  # the flags may be wrong, and the next try should meet the same messages
         done = self._owner.commit()
@@ -259,6 +264,13 @@ class KafkaSource(PartitionedSource):
         elif not self.endless:
             raise UnavailableError("The last commit failed. Nothing is lost: repeat the command to finish.")
 
+    def _start_over(self) -> None:
+        """Save the state first, since the messages that a replay would need may be gone as well."""
+        if not self._rejects.all_so_far and self._owner.commit():
+            self._owner.snapshot_all()
+        self._owner.drop_all()
+        self._is_out_of_range = False
+
     def _lags(self) -> dict[int, float]:
         owned = list(self._owner.partitions.values())
         return {each.number: max(self._ends.get(each.place, 0) - each.read.offset, 0) for each in owned}
@@ -269,26 +281,8 @@ class KafkaSource(PartitionedSource):
 
     def gauges(self) -> dict[str, dict[int, float]]:
         ages = {each.number: each.snapshot_age() for each in list(self._owner.partitions.values())}
-        return {"lag": self._lags(), "snapshot_age": ages}
+        lost = {number: float(self._continuity.lost[number]) for number in ages}
+        return {"lag": self._lags(), "snapshot_age": ages, "lost": lost}
 
     def close(self) -> None:
         self._cleanup.close()
-
-
-def _pieces(records: list[Any]) -> Iterator[list[Any]]:
-    """A poll is bounded in messages, but a message of arrays may hold thousands of points."""
-    totals = list(accumulate(len(record.value or b"") for record in records))
-    start = 0
-    while start < len(records):
-        end = bisect_left(totals, totals[start] + BATCH_BYTES)
-        yield records[start:end]
-        start = end
-
-
-def _dead_letter_topic(given: str | None, servers: str, source_topic: str) -> str | None:
-    if given is None:
-        return None
-    topic = given.removeprefix(f"kafka://{servers}/")
-    if "://" in topic or topic == source_topic:
-        raise UsageError("--dead-letter takes the name of another topic on the source's cluster.")
-    return checked_name(topic, "dead-letter topic")

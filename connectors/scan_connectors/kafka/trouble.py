@@ -7,17 +7,15 @@ import time
 
 from kafka import KafkaConsumer, TopicPartition, errors
 
-from scan_connectors.errors import DataError, UnavailableError
+from scan_connectors.errors import UnavailableError
 from scan_connectors.kafka.cluster import Cluster, describe, fatal
-from scan_connectors.kafka.messages import Reject
+from scan_connectors.kafka.topic import Topic
 from scan_connectors.support.throttle import Throttle
 
 log = logging.getLogger(__name__)
 
 PROBE_SECONDS = 2.0
 JOIN_WARNING_SECONDS = 20.0
-FEW_REJECTS = 10
-MANY_REJECTS = 100_000
 
 
 class Outage:
@@ -50,14 +48,14 @@ class Outage:
 class Watch:
     """A dead broker and a stuck group both look like an idle topic to `poll`. This tells them apart."""
 
-    def __init__(self, cluster: Cluster, consumer: KafkaConsumer, topic: str, group: str) -> None:
-        self.outage = Outage(cluster, f"read the topic {topic!r}")
+    def __init__(self, topic: Topic, consumer: KafkaConsumer) -> None:
+        self.outage = Outage(topic.cluster, f"read the topic {topic.name!r}")
         self._consumer = consumer
         self._topic = topic
-        self._group = group
+        self._group = topic.group
         self._warn = Throttle(log)
         # A healthy group waits one poll interval for a slow member.
-        self._longest_join = consumer.config["max_poll_interval_ms"] / 1000 + cluster.patience
+        self._longest_join = consumer.config["max_poll_interval_ms"] / 1000 + topic.cluster.patience
         self._heard_at = time.monotonic()
         self._joining_since: float | None = None
 
@@ -69,12 +67,20 @@ class Watch:
         if heard or time.monotonic() - self._heard_at >= PROBE_SECONDS:
             try:
                 if not heard:
-                    places = assigned or [TopicPartition(self._topic, 0)]
-                    self._consumer.end_offsets(places, timeout_ms=PROBE_SECONDS * 1000)
+                    self._probe(assigned or set())
                 self.outage.over()
             except errors.KafkaError as error:
                 self.outage.failed(error)
             self._heard_at = time.monotonic()
+
+    def _probe(self, places: set[TopicPartition]) -> None:
+        """A service goes on without some of its partitions. A run that is to end cannot."""
+        led = self._topic.cluster.with_leaders(places or [TopicPartition(self._topic.name, 0)])
+        if (leaderless := places.difference(led)) and (not led or self._topic.options.until_end):
+            raise errors.LeaderNotAvailableError(f"partition {min(leaderless).partition} has no leader")
+        if leaderless:
+            warn_of_no_leader(self._warn, min(leaderless))
+        self._consumer.end_offsets(led, timeout_ms=PROBE_SECONDS * 1000)
 
     def _check_join(self) -> None:
         self._joining_since = self._joining_since or time.monotonic()
@@ -88,27 +94,5 @@ class Watch:
             self._warn("Still waiting to join the group %s. A dead member may be holding it up.", self._group)
 
 
-class Rejects:
-    """Logs unreadable messages, and notices when there are no others."""
-
-    def __init__(self) -> None:
-        self.all_so_far = True  # no message has given a point yet, in this run or an earlier one
-        self._count = 0
-        self._first: Reject | None = None
-        self._warn = Throttle(log)
-
-    def report(self, rejects: list[Reject]) -> None:
-        if rejects:
-            self._count += len(rejects)
-            # A tombstone says nothing of what is wrong with the flags.
-            if self._first is None or self._first.record.value is None:
-                self._first = min(rejects, key=lambda reject: reject.record.value is None)
-            self._warn("Skipped %s: %s (%d so far).", rejects[0].origin, rejects[0].reason, self._count)
-
-    def stop_if_hopeless(self, *, caught_up: bool, ended: bool) -> None:
-        enough = 1 if ended else FEW_REJECTS if caught_up else MANY_REJECTS
-        if self.all_so_far and self._first and self._count >= enough:
-            raise DataError(
-                f"None of the {self._count:,} messages so far can be read. At {self._first.origin}, "
-                f"{self._first.reason}. Check --format, --value, --key and --time. No offset was moved."
-            )
+def warn_of_no_leader(warn: Throttle, place: TopicPartition) -> None:
+    warn("Partition %d of %r has no leader. Waiting for one, and going on with the rest.", *place[::-1])

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer, TopicPartition, errors
+from kafka.consumer.fetcher import Fetcher
 
 
 def discard(producer: KafkaProducer) -> None:
@@ -49,6 +50,20 @@ def resume(consumer: KafkaConsumer, place: TopicPartition) -> None:
     # Records that were half read at a pause are parked, and would keep the partition from ever being fetched.
     consumer._fetcher._paused_partition_records.pop(place, None)
     consumer.resume(place)
+
+
+def read_emptied_markers() -> None:
+    """Compaction may keep the batch of a transaction marker and take its one record. The client needs it."""
+
+    def aborts(_: Any, batch: Any) -> bool:
+        return bool(batch.is_control_batch and (marker := next(batch, None)) and marker.abort)
+
+    Fetcher.PartitionRecords._contains_abort_marker = aborts
+
+
+def known_places(consumer: KafkaConsumer, topic: str) -> list[TopicPartition]:
+    """From the metadata at hand. The public way asks the broker when there is none, and waits."""
+    return [TopicPartition(topic, n) for n in sorted(consumer._cluster.partitions_for_topic(topic) or ())]
 
 
 def version_and_brokers(admin: KafkaAdminClient) -> tuple[Any, set[tuple[str, int]]]:

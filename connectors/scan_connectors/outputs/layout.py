@@ -24,6 +24,10 @@ def is_stdout(location: str) -> bool:
     return location in ("-", "/dev/stdout", "/dev/fd/1")
 
 
+def is_terminal() -> bool:
+    return sys.stdout.isatty()
+
+
 def is_folder(location: str) -> bool:
     return location.endswith(("/", os.sep)) or os.path.isdir(location)
 
@@ -50,7 +54,7 @@ def output_format(location: str, options: Options) -> str:
         )
     if options.format == "line-protocol":
         return "line-protocol"
-    return "table" if is_stdout(location) and sys.stdout.isatty() else "jsonl"
+    return "table" if is_stdout(location) and is_terminal() else "jsonl"
 
 
 def windows_path(path: Path, *, folder: bool) -> Path:

@@ -5,7 +5,6 @@ from __future__ import annotations
 from codecs import BOM_UTF8
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -18,11 +17,12 @@ from scan_connectors.contract import Batch
 from scan_connectors.durations import PER_SECOND
 from scan_connectors.errors import UsageError
 from scan_connectors.formats.line_protocol import syntax
-from scan_connectors.formats.line_protocol.naming import MEASUREMENT_KEY, MergeWatch, name_series
+from scan_connectors.formats.line_protocol.naming import Namer
 from scan_connectors.options import Options
 
 TIME_TYPE = pa.timestamp("ns", "UTC")
-_REMEMBERED = 100_000  # series names; bounds memory when tags never repeat
+_REMEMBERED = 100_000  # fields; bounds memory when they never repeat
+_LONGEST_KEY = 65_535  # InfluxDB's own limit. An event with a much longer name would fit no sink.
 _TEXT = "s"  # stands for the value of a string field
 
 Rows = NDArray[np.int64]
@@ -43,8 +43,11 @@ class Parsed:
 class LineParser:
     """Every numeric or boolean field is a series, or those that --value names. Keep one parser for a run."""
 
-    def __init__(self, options: Options, where: str | None = None) -> None:
-        """With no `where`, it says nothing of what it reads, as suits a pass that will be made again."""
+    def __init__(self, options: Options, where: str | None = None, *, live: bool = False) -> None:
+        """With no `where`, it says nothing of what it reads, as suits a pass that will be made again.
+
+        `live` input cannot be read again with better flags, so no line of it stops the run.
+        """
         if options.time not in (None, "time"):
             raise UsageError("Line protocol has its time at the end of each line. Leave out --time.")
         if options.time_format:
@@ -53,22 +56,20 @@ class LineParser:
             )
         self._options = options
         self._unannounced = where
-        self._merges = MergeWatch(options) if where else None
+        self._namer = Namer(options, warns=bool(where), live=live)
         self._tick = 10**9 // PER_SECOND[options.time_unit or "ns"]
-        self._name = lru_cache(_REMEMBERED)(self._name_series)
         self._measurements: dict[str, str] = {}
         self._fields: set[str] = set()
-        self._tags: set[str] = {MEASUREMENT_KEY}
 
     def parse(self, data: bytes) -> Parsed:
         """Read whole records: cut a stream where `syntax.complete_length` says."""
-        return self._parse(data + b"\n", np.array([len(data) + 1]))
+        return self._parse(data + b"\n", np.array([len(data) + 1]), self._measurements)
 
-    def parse_messages(self, messages: Sequence[bytes]) -> Parsed:
-        """Read messages of one or more lines each, all in one pass."""
+    def parse_messages(self, messages: Sequence[bytes], measurements: dict[str, str] | None = None) -> Parsed:
+        """Read messages of one or more lines each, all in one pass. See `Namer.name` for `measurements`."""
         data = b"\n".join(messages) + b"\n"
         ends = np.cumsum(np.fromiter(map(len, messages), np.int64, len(messages)) + 1)
-        parsed = self._parse(data, ends)
+        parsed = self._parse(data, ends, self._measurements if measurements is None else measurements)
         message_of = np.searchsorted(ends, _newlines(data), side="right")
         bad = [BadLine(int(message_of[row]), reason) for row, reason in parsed.bad]
         return Parsed(parsed.batch, message_of[parsed.rows], bad)
@@ -77,14 +78,14 @@ class LineParser:
         """At the end of the input, refuse a --value or --key that no line had: it is probably misspelt."""
         for flag, kind, asked, seen in (
             ("--value", "field", self._options.values, self._fields),
-            ("--key", "tag", self._options.keys, self._tags),
+            ("--key", "tag", self._options.keys, self._namer.tags),
         ):
             for name in asked:
                 if self._fields and name not in seen:
                     known = ", ".join(sorted(seen)[:30])
                     raise UsageError(f"No line has the {kind} {name!r}. Give {flag} one of: {known}.")
 
-    def _parse(self, data: bytes, ends: Rows) -> Parsed:
+    def _parse(self, data: bytes, ends: Rows, measurements: dict[str, str]) -> Parsed:
         records, lines, bad = _records(data, ends)
         keys, rest = _halves(pc.split_pattern(records, " ", max_splits=1))
         if b'="' in data:
@@ -101,6 +102,10 @@ class LineParser:
         if len(self._fields) < _REMEMBERED:
             self._fields.update(labels)
         field = names.indices.to_numpy()
+        lengths = (
+            pc.binary_length(keys).to_numpy()[record] + pc.binary_length(names.dictionary).to_numpy()[field]
+        )
+        faults |= dict.fromkeys(record[lengths > _LONGEST_KEY].tolist(), "its names take more than 64 KiB")
         is_text = pc.equal(texts, _TEXT).to_numpy(zero_copy_only=False)
         keep = ~is_text
         if self._options.values:
@@ -114,7 +119,7 @@ class LineParser:
         if self._unannounced and keep.any():
             self._announce(self._unannounced, labels, set(field[keep].tolist()))
         record = record[keep]
-        series = self._series(keys.dictionary_encode(), record, labels, field[keep])
+        series = self._series(keys.dictionary_encode(), record, labels, field[keep], measurements)
         batch = Batch(series, _numbers(texts.filter(keep)), times.take(record), None, bad_records=len(bad))
         return Parsed(batch, lines[record], bad)
 
@@ -126,37 +131,22 @@ class LineParser:
         announce(where, "each line's", keys, shown(values), shown(ignored))
 
     def _series(
-        self, keys: pa.DictionaryArray, record: Rows, labels: list[str], field: Rows
+        self,
+        keys: pa.DictionaryArray,
+        record: Rows,
+        labels: list[str],
+        field: Rows,
+        measurements: dict[str, str],
     ) -> pa.DictionaryArray:
         codes = keys.indices.to_numpy().astype(np.int64)[record] * len(labels) + field
         pairs = pa.array(codes).dictionary_encode()
         key_texts = keys.dictionary.to_pylist()
         names = [
-            self._name(key_texts[code // len(labels)], labels[code % len(labels)])
+            self._namer.name(key_texts[code // len(labels)], labels[code % len(labels)], measurements)
             for code in pairs.dictionary.to_pylist()
         ]
         # Tags in another order, or tags that --key leaves out, give one name to several pairs.
         return pa.array(names, pa.string()).dictionary_encode().take(pairs.indices)
-
-    def _name_series(self, key: bytes, field: str) -> str:
-        head, *pairs = key.split(b",")
-        measurement = syntax.unmask(head)
-        tags = {syntax.unmask(k): syntax.unmask(v) for k, v in (pair.split(b"=") for pair in pairs)}
-        name = name_series(measurement, tags, field, self._options)
-        if self._options.keys:
-            if len(self._measurements) >= _REMEMBERED:
-                self._measurements.clear()
-            if len(self._tags) < _REMEMBERED:
-                self._tags.update(tags)
-            first = self._measurements.setdefault(name, measurement)
-            if first != measurement:
-                raise UsageError(
-                    f"The measurements {first!r} and {measurement!r} would be mixed in the series {name!r}. "
-                    f"Add --key {MEASUREMENT_KEY}, or leave out --key."
-                )
-            if self._merges:
-                self._merges.see(name, tags)
-        return name
 
 
 def _records(data: bytes, ends: Rows) -> tuple[pa.Array, Rows, list[BadLine]]:

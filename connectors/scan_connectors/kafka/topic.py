@@ -1,0 +1,58 @@
+"""The topic that a run reads: its cluster, its partitions, and how its messages become points."""
+
+from __future__ import annotations
+
+import difflib
+from contextlib import AbstractContextManager
+
+from kafka import TopicPartition
+
+from scan_connectors.errors import UsageError
+from scan_connectors.kafka.cluster import Cluster
+from scan_connectors.kafka.config import checked_name, parse_address
+from scan_connectors.kafka.messages import Decoder
+from scan_connectors.options import Options
+
+
+class Topic:
+    def __init__(self, location: str, options: Options) -> None:
+        """Refuses bad flags before it connects."""
+        address = parse_address(location)
+        if options.start_from not in (None, "earliest", "latest"):
+            raise UsageError(f"--from must be earliest or latest, not {options.start_from!r}.")
+        self.options = options
+        self.name = address.topic
+        self.from_latest = options.start_from == "latest"
+        self.group = checked_name(options.group or f"scan-stream.{self.name}", "group")
+        self.state_name = checked_name(f"scan-stream-state.{self.name}.{self.group}", "state topic")
+        self.dead_letters = _dead_letter_topic(options.dead_letter, address.servers, self.name)
+        self.decoder = Decoder(options, self.name)
+        self.cluster = Cluster(address.servers, options.kafka_config)
+
+    def opening(self) -> AbstractContextManager[None]:
+        return self.cluster.explaining_errors(f"open the topic {self.name!r}")
+
+    def places(self) -> list[TopicPartition]:
+        topics = self.cluster.topics()
+        if self.name not in topics:
+            close = difflib.get_close_matches(self.name, topics, n=1)
+            hint = f"Did you mean {close[0]!r}?" if close else "Create it, or let this client see it."
+            raise UsageError(f"There is no topic {self.name!r} at {self.cluster.servers}. {hint}")
+        return [
+            TopicPartition(self.name, number) for number in range(self.cluster.partition_count(self.name))
+        ]
+
+    def close(self) -> None:
+        try:
+            self.decoder.close()
+        finally:
+            self.cluster.close()
+
+
+def _dead_letter_topic(given: str | None, servers: str, source_topic: str) -> str | None:
+    if given is None:
+        return None
+    topic = given.removeprefix(f"kafka://{servers}/")
+    if "://" in topic or topic == source_topic:
+        raise UsageError("--dead-letter takes the name of another topic on the source's cluster.")
+    return checked_name(topic, "dead-letter topic")
