@@ -1,34 +1,11 @@
 """What a person at a terminal sees."""
 
-import os
-import pty
 import re
-import subprocess
-import sys
-from contextlib import suppress
 
 import pyarrow.parquet as pq
 
 from scan_stream._cli import demo, demo_log
-from tests.support.cli import scan_stream
-
-# The real command, with the progress bar shown from the first batch.
-NO_DELAY = "from scan_stream._cli import main, progress; progress._DELAY_SECONDS = 0; main()"
-
-
-def on_a_terminal(*arguments):
-    ours, theirs = pty.openpty()
-    command = [sys.executable, "-c", NO_DELAY, *map(str, arguments)]
-    environment = {**os.environ, "TERM": "xterm", "COLUMNS": "120"}
-    with subprocess.Popen(command, stdin=theirs, stdout=theirs, stderr=theirs, env=environment) as process:
-        os.close(theirs)
-        shown = b""
-        with suppress(OSError):  # how Linux reports that the other end is closed
-            while chunk := os.read(ours, 65536):
-                shown += chunk
-    os.close(ours)
-    assert process.returncode == 0, shown
-    return shown.decode()
+from tests.support.cli import on_a_terminal, scan_stream
 
 
 def test_terminal_gets_a_bar_then_a_table_in_which_names_stay_text(write_log, tmp_path):

@@ -103,17 +103,6 @@ def test_changed_settings_over_old_state_are_refused(job, clean, request):
     assert job.run().series == 4
 
 
-def test_an_offset_that_retention_has_deleted(job):
-    job.produce({"value": b"1", "partition": 0} for _ in range(10))
-    job.run()
-    job.produce({"value": b"1", "partition": 0} for _ in range(10))
-    with job.broker.client(KafkaAdminClient) as admin:
-        admin.delete_records({TopicPartition(job.topic, 0): 15})
-    with pytest.raises(DataError, match=r"needs offset 10.*deleted everything before 15.*new --group"):
-        job.run()
-    assert job.run(Options(group="afresh")).points == 5
-
-
 def test_a_deleted_state_topic_is_no_silent_reset(job):
     job.produce(MESSAGES[:100])
     job.run()

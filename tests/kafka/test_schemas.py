@@ -168,9 +168,13 @@ def test_protobuf_from_a_file(tmp_path, name, frame):
 
 def test_a_message_that_does_not_fit_costs_only_itself(registry):
     good = framed(1, avro_reading(0))
-    got = on_topic([good, good[:-4], good + b"\0", framed(77, b"x"), good], schema_registry=registry.url)
+    got = on_topic(
+        [good, good[:-4], good + b"\0", framed(77, b"x"), framed(6, b"\0"), good],
+        schema_registry=registry.url,
+    )
     assert got.values["a/temp"] == [TEMP[0]] * 2
-    assert ["Avro" in reason or "no schema 77" in reason for reason in got.reasons] == [True] * 3
+    faults = ["Avro", "Avro", "no schema 77", "not a relative path"]
+    assert all(fault in reason for fault, reason in zip(faults, got.reasons, strict=True))
 
 
 def test_a_registry_that_fails_stops_the_run_and_shows_no_secret(registry, monkeypatch, caplog):
@@ -194,7 +198,6 @@ def test_bad_settings_are_refused(registry, tmp_path):
         ({"schema": str(tmp_path / "absent.avsc")}, "Cannot read"),
         ({"schema": str(tmp_path / "bad.avsc")}, "not a valid Avro schema"),
         ({"schema": str(tmp_path / "bad.proto")}, "does not compile"),
-        ({"schema_registry": registry.url}, "not a relative path"),
     ]:
         with pytest.raises(UsageError, match=message):
             on_topic([framed(6, b"\0")], **options)

@@ -39,7 +39,7 @@ class Broker:
         return f"kafka://{self.address}/{topic}"
 
     def client(self, kind, **settings):
-        return closing(kind(bootstrap_servers=self.address, **self.settings(), **settings))
+        return closing(kind(bootstrap_servers=self.address.split(","), **self.settings(), **settings))
 
     def new_topic(self, partitions=4):
         topic = f"t{uuid.uuid4().hex[:10]}"
@@ -47,6 +47,13 @@ class Broker:
             admin.create_topics({topic: {"num_partitions": partitions, "replication_factor": 1}})
             admin.wait_for_topics([topic], 60_000)
         return topic
+
+    def make_again(self, topic, partitions=4):
+        with self.client(KafkaAdminClient) as admin:
+            admin.delete_topics([topic])
+            wait_for(lambda: topic not in admin.list_topics(), "the topic to go")
+            admin.create_topics({topic: {"num_partitions": partitions, "replication_factor": 1}})
+            admin.wait_for_topics([topic], 60_000)
 
     def producer(self, **settings):
         settings = {

@@ -1,8 +1,11 @@
 """Run the command as a user would, in a process of its own."""
 
 import json
+import os
+import pty
 import subprocess
 import sys
+from contextlib import suppress
 
 COMMAND = [sys.executable, "-m", "scan_stream"]
 TIMEOUT = 300  # the first run compiles
@@ -27,3 +30,22 @@ def events_of(*arguments, **options):
     done = scan_stream("run", *arguments, **options)
     assert done.returncode == 0, done.stderr
     return [json.loads(line) for line in done.stdout.splitlines()]
+
+
+# The real command, with the progress bar shown from the first batch.
+NO_DELAY = "from scan_stream._cli import main, progress; progress._DELAY_SECONDS = 0; main()"
+
+
+def on_a_terminal(*arguments):
+    ours, theirs = pty.openpty()
+    command = [sys.executable, "-c", NO_DELAY, *map(str, arguments)]
+    environment = {**os.environ, "TERM": "xterm", "COLUMNS": "120"}
+    with subprocess.Popen(command, stdin=theirs, stdout=theirs, stderr=theirs, env=environment) as process:
+        os.close(theirs)
+        shown = b""
+        with suppress(OSError):  # how Linux reports that the other end is closed
+            while chunk := os.read(ours, 65536):
+                shown += chunk
+    os.close(ours)
+    assert process.returncode == 0, shown
+    return shown.decode()

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import logging
 import time
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -13,15 +13,16 @@ from kafka.admin import ConfigResource
 
 from scan_connectors.errors import ConnectorError, DataError, UnavailableError, UsageError
 from scan_connectors.kafka.config import client_settings
-from scan_connectors.kafka.workarounds import read_emptied_markers, version_and_brokers
+from scan_connectors.kafka.workarounds import mend_clients, version_and_brokers
 
 log = logging.getLogger(__name__)
 # The client logs every retry as an error. What matters reaches the user through this package.
 logging.getLogger("kafka").setLevel(logging.CRITICAL)
-read_emptied_markers()
+mend_clients()
 
 _CODECS = "Install scan-stream with its 'kafka-codecs' extra: pip install '.[kafka-codecs]' in a checkout."
 _NAP_SECONDS = 0.1
+_RETRY_SECONDS = 2.0  # long enough to have tried the other brokers, if one has just died
 
 
 class Cluster:
@@ -77,12 +78,12 @@ class Cluster:
         return not self.is_before(0, 11) and self.settings.get("enable_idempotence", True)
 
     def topics(self) -> list[str]:
-        return sorted(self._admin.list_topics())
+        return sorted(_ask(self._admin.list_topics))
 
     def partition_count(self, topic: str) -> int:
         """Waits for a new topic to appear, but not for a leader of every partition."""
         deadline = time.monotonic() + self.timeout
-        while not (partitions := self._admin.describe_topics([topic])[0]["partitions"]):
+        while not (partitions := _ask(self._admin.describe_topics, [topic])[0]["partitions"]):
             if time.monotonic() > deadline:
                 raise errors.KafkaTimeoutError(f"the topic {topic} has no partitions")
             time.sleep(_NAP_SECONDS)
@@ -90,7 +91,7 @@ class Cluster:
 
     def with_leaders(self, places: Collection[TopicPartition]) -> list[TopicPartition]:
         """Any request for one of the others would wait for its time-out."""
-        topics = self._admin.describe_topics(list({place.topic for place in places})) if places else []
+        topics = _ask(self._admin.describe_topics, list({place.topic for place in places})) if places else []
         led = {
             (topic["name"], partition["partition_index"])
             for topic in topics
@@ -102,7 +103,9 @@ class Cluster:
     def client_ids(self, group: str) -> list[str]:
         """Of a group's members. There are none if the broker will not say."""
         try:
-            return [member["client_id"] for member in self._admin.describe_groups([group])[group]["members"]]
+            return [
+                member["client_id"] for member in _ask(self._admin.describe_groups, [group])[group]["members"]
+            ]
         except errors.KafkaError:
             return []
 
@@ -138,7 +141,7 @@ class Cluster:
         if self.is_before(2, 4):  # it cannot fill in its own defaults
             wanted |= {"num_partitions": abs(partitions), "replication_factor": min(len(self.brokers), 3)}
         try:
-            [reply] = self._admin.create_topics({topic: wanted}, raise_errors=False)["topics"]
+            [reply] = _ask(self._admin.create_topics, {topic: wanted}, raise_errors=False)["topics"]
         except errors.IncompatibleBrokerVersion:
             return "it takes no such request"
         kind = errors.for_code(reply["error_code"])
@@ -151,7 +154,7 @@ class Cluster:
     def cleanup_policy(self, topic: str) -> str | None:
         """None if the broker will not say."""
         try:
-            found = self._admin.describe_configs([ConfigResource("topic", topic)], config_filter="all")
+            found = _ask(self._admin.describe_configs, [ConfigResource("topic", topic)], config_filter="all")
             return str(found["topic"][topic]["cleanup.policy"]["value"])
         except (errors.KafkaError, KeyError):
             return None
@@ -168,6 +171,18 @@ class Cluster:
 
     def close(self) -> None:
         self._admin.close()
+
+
+def _ask(request: Callable[..., Any], *arguments: Any, **options: Any) -> Any:
+    """The admin client picks a broker at random, and does not try another."""
+    deadline = time.monotonic() + _RETRY_SECONDS
+    while True:
+        try:
+            return request(*arguments, **options)
+        except errors.RetriableError:
+            if time.monotonic() > deadline:
+                raise
+            time.sleep(_NAP_SECONDS)
 
 
 def fatal(error: BaseException) -> ConnectorError | None:

@@ -49,21 +49,22 @@ class Continuity:
             place,
             f"the messages before offset {lost.offset} are not those that were read. "
             "The topic was made again, or lost its end in a failover.",
-            f"Reading it again from offset {start.offset}, with the detectors as they were.",
+            f"Reading it again from offset {start.offset}, with the detectors as last saved.",
         )
         return replace(start, era=lost.era + 1)
 
     def past_retention(self, place: TopicPartition, saved: Mark, committed: Mark) -> tuple[Mark, Mark]:
         """Where to read from, and from where to write events: the same marks, unless messages are gone."""
         first = self._reader.first(place)
-        if saved.offset >= first:
+        lost = first - saved.offset
+        if lost <= 0:
             return saved, committed
         self._allow(
             place,
             f"it needs offset {saved.offset}, and retention has deleted everything before {first}.",
-            f"Passing over {first - saved.offset:,} offsets, and any change in them.",
+            f"Passing over {lost:,} offset{'s' * (lost > 1)}, and any change there.",
         )
-        self.lost[place.partition] += first - saved.offset
+        self.lost[place.partition] += lost
         start = Mark(first, saved.points, era=committed.era)
         return start, replace(committed, points=-1) if committed.offset > first else start
 

@@ -78,6 +78,10 @@ class Look(Source):
             )
             self._consumer.seek_to_beginning(*gone)
             return {}
+        except errors.LogTruncationError as error:
+            log.warning("A failover cost %r its last messages. Going on from its new end.", self._topic.name)
+            self._consumer.seek_to_end(*error.divergent_offsets)
+            return {}
         self._watch.after_poll(places, heard=bool(fetched))
         if not fetched:
             time.sleep(CAUGHT_UP_SECONDS)

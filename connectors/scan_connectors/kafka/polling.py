@@ -12,15 +12,17 @@ from scan_connectors.errors import UsageError
 from scan_connectors.kafka.cluster import Cluster
 from scan_connectors.kafka.trouble import Outage
 
+# The client's position is no longer in the partition's log.
+OUT_OF_RANGE = (errors.OffsetOutOfRangeError, errors.LogTruncationError)
 POLL_MS = 100
 CAUGHT_UP_SECONDS = 0.05
 
 
 def poll(consumer: KafkaConsumer, timeout_ms: int, outage: Outage) -> dict[TopicPartition, list[Any]]:
-    """Of the client's errors, only OffsetOutOfRangeError is left to the caller."""
+    """Of the client's errors, only those of `OUT_OF_RANGE` are left to the caller."""
     try:
         fetched: dict[TopicPartition, list[Any]] = consumer.poll(timeout_ms=timeout_ms)
-    except errors.OffsetOutOfRangeError:
+    except OUT_OF_RANGE:
         raise
     except RecordTooLargeError:
         raise UsageError("A message is too large to fetch. Raise max.partition.fetch.bytes.") from None

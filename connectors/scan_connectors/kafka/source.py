@@ -11,7 +11,7 @@ from dataclasses import replace
 from operator import attrgetter
 from typing import Any
 
-from kafka import KafkaConsumer, errors
+from kafka import KafkaConsumer
 
 from scan_connectors.columns.records.learnt import Learnt
 from scan_connectors.contract import Batch, PartitionedSource, Position, Sink, States
@@ -22,7 +22,7 @@ from scan_connectors.kafka.messages import pieces
 from scan_connectors.kafka.neighbours import have_points
 from scan_connectors.kafka.owner import Owner
 from scan_connectors.kafka.partition import Partition
-from scan_connectors.kafka.polling import CAUGHT_UP_SECONDS, POLL_MS, Ends, poll
+from scan_connectors.kafka.polling import CAUGHT_UP_SECONDS, OUT_OF_RANGE, POLL_MS, Ends, poll
 from scan_connectors.kafka.ranges import RangeReader
 from scan_connectors.kafka.rejects import Rejects
 from scan_connectors.kafka.restoring import Restorer
@@ -168,7 +168,7 @@ class KafkaSource(PartitionedSource):
         """For each partition being read, its new records and the offset after them."""
         try:
             fetched = poll(self._consumer, timeout_ms, self._watch.outage)
-        except errors.OffsetOutOfRangeError:
+        except OUT_OF_RANGE:
             self._is_out_of_range = True
             time.sleep(POLL_MS / 1000)
             return []

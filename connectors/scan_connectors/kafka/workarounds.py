@@ -2,10 +2,16 @@
 
 from __future__ import annotations
 
+import time
 from typing import Any
 
 from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer, TopicPartition, errors
 from kafka.consumer.fetcher import Fetcher
+from kafka.net.manager import KafkaConnectionManager
+
+# A leader that has just heard of another member's topic joins again at once, before the others have synced.
+_SECONDS_BETWEEN_JOINS = 0.25
+_plain_connection = KafkaConnectionManager.get_connection
 
 
 def discard(producer: KafkaProducer) -> None:
@@ -27,10 +33,15 @@ def keep_joins(consumer: KafkaConsumer) -> None:
     coordinator = consumer._coordinator
     join, complete = coordinator._do_join_and_sync_async, coordinator._on_join_complete_async
     unclaimed: list[Any] = []  # a generation, and this member's assignment in it
+    joined_at = -_SECONDS_BETWEEN_JOINS
 
     async def join_once() -> Any:
+        nonlocal joined_at
         if not unclaimed or unclaimed[0] is not coordinator._generation:
+            if (early := joined_at + _SECONDS_BETWEEN_JOINS - time.monotonic()) > 0:
+                await consumer._net.sleep(early)
             assignment = await join()
+            joined_at = time.monotonic()
             unclaimed[:] = coordinator._generation, assignment
         return unclaimed[1]
 
@@ -52,13 +63,27 @@ def resume(consumer: KafkaConsumer, place: TopicPartition) -> None:
     consumer.resume(place)
 
 
-def read_emptied_markers() -> None:
-    """Compaction may keep the batch of a transaction marker and take its one record. The client needs it."""
+def mend_clients() -> None:
+    """Once, before any client is made."""
+    Fetcher.PartitionRecords._contains_abort_marker = _holds_abort_marker
+    KafkaConnectionManager.get_connection = _connection
 
-    def aborts(_: Any, batch: Any) -> bool:
-        return bool(batch.is_control_batch and (marker := next(batch, None)) and marker.abort)
 
-    Fetcher.PartitionRecords._contains_abort_marker = aborts
+def _holds_abort_marker(_: Any, batch: Any) -> bool:
+    """Compaction may keep a transaction marker's batch and take its one record, which the client expects."""
+    return bool(batch.is_control_batch and (marker := next(batch, None)) and marker.abort)
+
+
+def _connection(manager: Any, node_id: Any, *arguments: Any, **options: Any) -> Any:
+    """In a failover, a dead broker may be named as a leader and no longer be listed.
+
+    The client would then neither ask for new metadata, nor ever fetch from that broker again.
+    """
+    try:
+        return _plain_connection(manager, node_id, *arguments, **options)
+    except errors.UnknownBrokerIdError:
+        manager.cluster.request_update()
+        raise errors.NodeNotReadyError(node_id) from None
 
 
 def known_places(consumer: KafkaConsumer, topic: str) -> list[TopicPartition]:

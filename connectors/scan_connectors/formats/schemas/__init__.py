@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import json
 from collections.abc import Callable
-from functools import lru_cache
+from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any
 
 from scan_connectors.errors import UsageError
 from scan_connectors.formats.messages import FRAME, is_framed
-from scan_connectors.formats.schemas.registry import Registry, Schema
+from scan_connectors.formats.schemas.registry import BadSchemaError, Registry, Schema
 from scan_connectors.options import Options
 
 # Each takes a payload, and whether it came in a frame, and raises a ValueError if it does not fit.
@@ -58,8 +58,16 @@ class Schemas:
 
     def _fetch(self, number: int) -> Reader | None:
         assert self._registry is not None
-        schema = self._registry.schema(number)
-        return schema and _reader(schema, f"Schema {number} of the registry")
+        try:
+            schema = self._registry.schema(number)
+            return schema and _reader(schema, f"Schema {number} of the registry")
+        except BadSchemaError as error:
+            # A registered schema never changes, so stopping for it would stop every restart too.
+            return partial(_refuse, f"its schema cannot be used: {str(error).rstrip('.')}")
+
+
+def _refuse(reason: str, payload: bytes, framed: bool) -> Any:
+    raise ValueError(reason)
 
 
 def key_text(key: Any) -> bytes:

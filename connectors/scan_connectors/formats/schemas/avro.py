@@ -10,9 +10,9 @@ from collections.abc import Iterator
 from decimal import Decimal
 from typing import Any
 
-from scan_connectors.errors import DataError, UsageError, require
+from scan_connectors.errors import DataError, require
 from scan_connectors.formats.file import is_storage_fault
-from scan_connectors.formats.schemas.registry import Schema
+from scan_connectors.formats.schemas.registry import BadSchemaError, Schema
 
 fastavro = require("fastavro", "avro")
 
@@ -26,7 +26,7 @@ class AvroReader:
             for text in (*schema.references.values(), schema.text):
                 self._schema = fastavro.parse_schema(json.loads(text), named)
         except Exception as error:  # a bad schema can raise almost anything in fastavro
-            raise UsageError(f"{where} is not a valid Avro schema ({error}). Correct it.") from None
+            raise BadSchemaError(f"{where} is not a valid Avro schema ({error}). Correct it.") from None
 
     def __call__(self, payload: bytes, framed: bool) -> Any:
         stream = io.BytesIO(payload)

@@ -8,8 +8,8 @@ import tempfile
 from pathlib import Path, PurePosixPath
 from typing import Any
 
-from scan_connectors.errors import UsageError, require
-from scan_connectors.formats.schemas.registry import Schema
+from scan_connectors.errors import require
+from scan_connectors.formats.schemas.registry import BadSchemaError, Schema
 
 descriptor_pb2, descriptor_pool, message_factory, messages, unknown_fields = (
     require(f"google.protobuf.{module}", "protobuf")
@@ -24,7 +24,7 @@ def compile_text(schema: Schema, where: str) -> bytes:
         for name, text in {**schema.references, "message.schema.proto": schema.text}.items():
             parts = PurePosixPath(name).parts
             if not parts or parts[0] == "/" or ".." in parts or "\\" in name:
-                raise UsageError(f"{where} imports {name!r}, which is not a relative path. Correct it.")
+                raise BadSchemaError(f"{where} imports {name!r}, which is not a relative path. Correct it.")
             path = Path(folder, *parts)
             path.parent.mkdir(parents=True, exist_ok=True)
             path.write_text(text, encoding="utf-8")
@@ -43,7 +43,7 @@ def compile_file(path: Path, where: str) -> bytes:
         )
         if done.returncode:
             reason = " ".join(done.stderr.splitlines()[:3]).rstrip(".")
-            raise UsageError(
+            raise BadSchemaError(
                 f"{where} does not compile: {reason}. Correct it, or give --schema a descriptor set from "
                 "protoc --include_imports --descriptor_set_out=FILE.desc."
             )
@@ -63,7 +63,7 @@ class ProtobufReader:
             self._file = files[-1]
             self._class((0,))
         except (messages.DecodeError, IndexError, KeyError, TypeError, ValueError):
-            raise UsageError(
+            raise BadSchemaError(
                 f"{where} defines no message, or is no descriptor set with its imports included."
             ) from None
 

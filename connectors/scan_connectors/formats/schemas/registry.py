@@ -10,7 +10,7 @@ from urllib.parse import quote
 from scan_connectors.database import retry
 from scan_connectors.database.http import HttpClient, RefusedError, Service
 from scan_connectors.database.urls import Url
-from scan_connectors.errors import DataError, UsageError
+from scan_connectors.errors import UsageError
 from scan_connectors.registry import scheme_of
 
 SERVICE = Service(
@@ -26,6 +26,10 @@ SERVICE = Service(
 PATIENCE = 30.0  # seconds; the consumer is not polled meanwhile
 _MOST_REFERENCES = 200
 _NOT_FOUND = 404
+
+
+class BadSchemaError(UsageError):
+    """A schema cannot be used as it is written."""
 
 
 class Schema(NamedTuple):
@@ -70,7 +74,9 @@ class Registry:
             if (name := reference["name"]) not in seen:
                 seen.add(name)
                 if len(seen) > _MOST_REFERENCES:
-                    raise DataError(f"A schema refers to more than {_MOST_REFERENCES}, which is the limit.")
+                    raise BadSchemaError(
+                        f"A schema refers to more than {_MOST_REFERENCES}, which is the limit."
+                    )
                 subject, version = (quote(str(reference[part]), safe="") for part in ("subject", "version"))
                 other = self._get(f"/subjects/{subject}/versions/{version}")
                 self._follow(other, texts, seen)

@@ -1,0 +1,97 @@
+"""A Kafka service under test."""
+
+import os
+import signal
+import time
+from dataclasses import replace
+
+from kafka import KafkaAdminClient
+
+from scan_connectors.options import Options
+from scan_connectors.registry import open_sink, open_source
+from scan_stream._run.loop import run
+from tests.support.databases.servers import wait_for
+from tests.support.mock_cluster import MockCluster
+from tests.support.runs import FLAGS, SETTINGS
+from tests.support.worker import Worker
+
+
+class Job:
+    """A topic of readings and a topic of events, and the workers between them."""
+
+    def __init__(self, broker, folder):
+        self.broker, self.folder = broker, folder
+        self.topic = broker.new_topic()
+        self.output = f"{self.topic}-changes"
+        self.group = f"scan-stream.{self.topic}"
+        self.state_topic = f"scan-stream-state.{self.topic}.{self.group}"
+        self.dead_letters = f"{self.topic}-dead"
+        self.workers = []
+        if isinstance(broker, MockCluster):
+            for topic in (self.output, self.state_topic, self.dead_letters):
+                broker.create(topic)
+
+    def produce(self, messages, **settings):
+        self.broker.produce(self.topic, messages, **settings)
+
+    def events(self):
+        return self.broker.events(self.output)
+
+    def run(self, options=None, *, sinks=None, settings=SETTINGS, **loop_options):
+        """Read to the end, in this process."""
+        options = replace(options or Options(), until_end=True)
+        source = open_source(self.broker.url(self.topic), options)
+        sinks = sinks or [open_sink(self.broker.url(self.output), options)]
+        deadline = time.monotonic() + 240
+
+        def keep_time(stats):
+            assert time.monotonic() < deadline, "the run hangs"
+
+        return run(source, sinks, settings, **{"emit": "all", "on_progress": keep_time} | loop_options)
+
+    def start(self, *flags, prints=False, **settings):
+        """Start the command in a process of its own. It writes to the topic of events, unless it `prints`."""
+        settings = {
+            "session_timeout_ms": 6000,
+            "heartbeat_interval_ms": 300,
+            "max_poll_records": 500,
+        } | settings
+        to = [] if prints else ["--to", self.broker.url(self.output)]
+        arguments = ["run", self.broker.url(self.topic), *to, *FLAGS, *flags]
+        environment = os.environ | self.broker.environment(**settings)
+        log = self.folder / f"worker-{len(self.workers)}.log"
+        self.workers.append(Worker(list(map(str, arguments)), environment, log))
+        return self.workers[-1]
+
+    def wait_for(self, condition, what, *workers):
+        """Wait, but no longer than these workers live."""
+
+        def check():
+            for worker in workers:
+                assert worker.poll() is None, worker.said()
+            return condition()
+
+        return wait_for(check, what)
+
+    def catch_up(self, *workers):
+        with self.broker.watching(self.topic) as uncommitted:
+            self.wait_for(lambda: uncommitted() == 0, "the last commit", *workers)
+
+    def wait_for_shares(self, *workers):
+        with self.broker.client(KafkaAdminClient) as admin:
+
+            def shares():
+                group = admin.describe_groups([self.group])[self.group]
+                return [group["group_state"]] * len(group["members"])
+
+            self.wait_for(lambda: shares() == ["Stable"] * len(workers), "a share each", *workers)
+
+    def stop(self, worker):
+        worker.send_signal(signal.SIGTERM)
+        assert worker.wait(60) == 0, worker.said()
+        assert "Traceback" not in worker.said()
+
+    def close(self):
+        for worker in self.workers:
+            worker.kill()
+            worker.wait()
