@@ -16,6 +16,7 @@ class Options:
     keys: tuple[str, ...] = ()
     format: str | None = None  # of the source: one of FORMATS
     missing: tuple[str, ...] = ()  # codes that stand for no reading
+    transform: str | None = None  # the detector applies it
 
     # How text is spelled, where the data does not settle it.
     encoding: str | None = None

@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 import pytest
 
-from scan_connectors.columns.screening import likely_codes
+from scan_connectors.columns.screening import likely_codes, only_rises
 from tests.support.files import read
 from tests.support.ways import EPOCH, HUM, ROWS, TEMP, advised, csv, minute, noise, on_topic
 
@@ -140,3 +140,22 @@ def test_binary_is_never_read_as_digits(layout):
     got = on_topic([struct.pack(layout, number) for number in numbers], poll=200)
     assert (got.values, got.bad) == ({}, len(numbers))
     assert "binary" in got.reasons[0]
+
+
+def test_a_raw_counter_is_pointed_out_unless_its_increments_are_watched(records, warnings):
+    totals = [{"value": total} for total in np.cumsum(TEMP).round(2).tolist()]
+    records(totals, transform="diff")
+    assert warnings() == []
+    records(totals)
+    [warning] = warnings()
+    assert "pass --transform diff" in warning
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_counter_may_rest_and_be_reset_but_a_drift_is_none(seed):
+    random = np.random.default_rng(seed)
+    counter = np.concatenate([np.cumsum(random.poisson(0.5, 250)) for _ in range(2)]).astype(float)
+    counter[::17] = np.nan
+    assert only_rises(counter)
+    drift, switch = 100 + np.arange(500) / 4 + random.normal(size=500), np.repeat([0.0, 1.0], 250)
+    assert not any(map(only_rises, (drift, switch, np.arange(500) / 10, np.full(500, np.nan))))

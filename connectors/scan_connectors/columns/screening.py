@@ -26,6 +26,7 @@ _FIRST_WINDOW, _LONGEST_WINDOW = 2**9, 2**16  # points judged together
 _FAR = 5  # a code lies this many times the readings' own range beyond them
 _MOST_SERIES = 64  # judged in one window
 _MOST_CODES = 3  # warned of in one run
+_COUNTER_RISES = 32  # for each fall, as at a reset, and at the least. Noise does not rise so often unbroken
 
 
 class Screen:
@@ -41,6 +42,7 @@ class Screen:
         self._window = _FIRST_WINDOW
         self._warned_codes: set[float] = set()
         self._watch_mixing = options.keys != ("none",)
+        self._watch_counters = options.transform in (None, "none")
 
     def over(self, batches: Iterable[Batch]) -> Iterator[Batch]:
         yield from map(self.apply, batches)
@@ -75,6 +77,7 @@ class Screen:
         for code in chosen:
             rows, name = np.flatnonzero(first == code), series.dictionary[code].as_py()
             self._judge_codes(name, values[rows])
+            self._judge_counter(name, values[rows])
             if times is not None:
                 later = rows[len(rows) // 2 :]  # a series may have joined
                 self._judge_mixing(name, values[later], times.take(later))
@@ -102,6 +105,14 @@ class Screen:
                     text,
                     text,
                 )
+
+    def _judge_counter(self, name: str, values: Floats) -> None:
+        if self._watch_counters and only_rises(values):
+            self._watch_counters = False
+            log.warning(
+                "%r only rises, as a counter does. If it is one, pass --transform diff to watch its rate.",
+                name,
+            )
 
     def _judge_mixing(self, name: str, values: Floats, times: pa.Array) -> None:
         if self._watch_mixing and (count := series_taking_turns(values, times)) > 1:
@@ -149,6 +160,17 @@ def likely_codes(values: Floats) -> list[float]:
     reach = _FAR * np.ptp(inner)
     ends = ((distinct[0], counts[0], inner[0]), (distinct[-1], counts[-1], inner[-1]))
     return [float(end) for end, count, nearest in ends if end and count > 1 and abs(end - nearest) > reach]
+
+
+def only_rises(values: Floats) -> bool:
+    """But for rare resets, which go most of the way back to zero. An even ramp has no rate worth watching."""
+    values = values[np.abs(values) <= LARGEST]
+    steps = np.diff(values)
+    falls = steps < 0
+    if np.count_nonzero(steps > 0) < _COUNTER_RISES * max(int(falls.sum()), 1) or values.min() < 0:
+        return False
+    are_resets = (values[1:][falls] < values[:-1][falls] / 2).all()
+    return bool(are_resets and not np.allclose(steps[~falls], steps.max(), atol=0))
 
 
 def series_taking_turns(values: Floats, times: pa.Array) -> int:
