@@ -56,10 +56,16 @@ def _identity(location: str, *choices: object) -> str:
     """A digest of what is read or written. Hosts and logins are left out: they can change."""
     if scheme := scheme_of(location):
         path = location if scheme == "s3" else re.sub(r"^[^/]*//[^/?]*", "", location)  # a bucket is no host
+        path = _without_partial(path)
         place = scheme + ":" + re.sub(r"(?<=[?&])(password|token|user)=[^&]*", "", path)
     else:
         place = location if location == "-" else os.path.abspath(location)
     return hashlib.sha256(json.dumps([place, *choices]).encode()).hexdigest()[:16]
+
+
+def _without_partial(path: str) -> str:
+    """A run that partial answers have stopped must be able to accept them, and keep its checkpoint."""
+    return re.sub(r"(?<=\?)partial=\w*&|&partial=\w*", "", path)
 
 
 def _find(table: dict[str, str], location: str, verb: str) -> Any:

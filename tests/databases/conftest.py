@@ -21,6 +21,6 @@ def store(request):
 @pytest.fixture(autouse=True)
 def _own_credentials_and_short_waits(monkeypatch):
     for system in ("INFLUX", "PROMETHEUS"):
-        for name in ("TOKEN", "USERNAME", "PASSWORD"):
+        for name in ("TOKEN", "USERNAME", "PASSWORD", "HEADERS"):
             monkeypatch.delenv(f"{system}_{name}", raising=False)
     monkeypatch.setattr(retry, "LONGEST_DELAY", 0.25)

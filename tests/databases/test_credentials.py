@@ -10,16 +10,24 @@ from scan_connectors.errors import ConnectorError, UnavailableError, UsageError
 from scan_connectors.options import Options
 from scan_connectors.registry import open_sink, open_source
 from tests.support.databases.fixtures import running
-from tests.support.databases.reading import events, read, table, write
+from tests.support.databases.reading import events, loaded, read, table, write
 from tests.support.databases.servers import Influx, program
-from tests.support.databases.stores import PostgresStore
+from tests.support.databases.stand_ins import Reply, stand_in
+from tests.support.databases.stores import InfluxStore, PostgresStore
 
 SECRET = "hunter2-s3cret"
 
 
 @pytest.mark.parametrize("scheme", ["postgresql", "influxdb", "prometheus"])
 @pytest.mark.parametrize(
-    "rest", ["me:{}@127.0.0.1/d", "me:a/b?{}@127.0.0.1/d", "127.0.0.1/d?password={}", "127.0.0.1/d?token={}"]
+    "rest",
+    [
+        "me:{}@127.0.0.1/d",
+        "me:@{}@127.0.0.1/d",
+        "me:a/b?{}@127.0.0.1/d",
+        "127.0.0.1/d?password={}",
+        "127.0.0.1/d?token={}",
+    ],
 )
 def test_a_secret_in_a_url_is_refused_and_not_repeated(scheme, rest):
     with pytest.raises(UsageError, match=r"Set \w+(PASSWORD|TOKEN)") as raised:
@@ -40,7 +48,41 @@ def test_postgres_takes_its_password_from_the_environment(postgres, monkeypatch)
     with pytest.raises(UsageError, match=r"permission denied.*Grant"):
         read(location, store.options())
     postgres.sql(f"GRANT SELECT ON {store.table} TO reader")
-    assert read(location, store.options()) == [(0, "a", 1)]
+    for same in (location, location.replace("reader@", "reader:@"), f"{location}&password="):
+        assert read(same, store.options()) == [(0, "a", 1)]
+
+
+@pytest.mark.parametrize(
+    ("store", "variable"),
+    [("influx", "INFLUX_HEADERS"), ("prometheus", "PROMETHEUS_HEADERS")],
+    indirect=["store"],
+)
+def test_extra_headers_are_sent_and_the_secret_ones_never_shown(store, variable, monkeypatch):
+    def gateway(request):
+        sent = request.headers["X-Scope-OrgID"], request.headers["X-Api-Key"]
+        return request.forward() if sent == ("plant a", SECRET) else Reply.error(403, f"not for {sent}")
+
+    monkeypatch.setenv(variable, f"X-Region: eu-west\nX-Api-Key: {SECRET}\n")
+    with stand_in(loaded(store, [(0, "a", 1)]), gateway) as location:
+        assert read(f"{location}&header.X-Scope-OrgID=plant%20a", store.options()) == [(0, "a", 1)]
+        with pytest.raises(UsageError, match=r"not for \('other', '\*\*\*'\)"):
+            read(f"{location}&header.X-Scope-OrgID=other", store.options())
+
+
+@pytest.mark.parametrize(
+    ("parameter", "variable", "message"),
+    [
+        (f"header.Authorization={SECRET}", "", "Set INFLUX_HEADERS"),
+        (f"header.X-Api-Key={SECRET}", "", "Set INFLUX_HEADERS"),
+        (f"header.X-Tenant=a%0D%0A{SECRET}", "", "Write a header in the URL like"),
+        ("", SECRET, "Cannot read INFLUX_HEADERS"),
+    ],
+)
+def test_a_header_in_the_wrong_place_or_form_is_refused(influx, monkeypatch, parameter, variable, message):
+    monkeypatch.setenv("INFLUX_HEADERS", variable)
+    with pytest.raises(UsageError, match=message) as raised:
+        read(f"{InfluxStore(influx).location}&{parameter}", Options())
+    assert SECRET not in str(raised.value)
 
 
 def test_influx_takes_its_login_from_the_environment(monkeypatch):

@@ -10,18 +10,12 @@ from scan_connectors.database import history
 from scan_connectors.errors import UsageError
 from scan_connectors.options import Options
 from tests.support.databases.fixtures import running
-from tests.support.databases.reading import at, batches_of, points_of, read, steps, table
+from tests.support.databases.reading import Follower, at, batches_of, loaded, points_of, read, steps, table
 from tests.support.databases.servers import Prometheus
 from tests.support.databases.stores import InfluxStore, PrometheusStore
 from tests.support.ways import advised
 
 promql = pytest.mark.parametrize("store", ["prometheus", "victoria"], indirect=True)
-
-
-def loaded(store, points):
-    store.add(table(points))
-    store.end_here()
-    return store
 
 
 def test_influx_takes_every_numeric_field_and_keeps_nanoseconds(influx):
@@ -66,6 +60,7 @@ def test_influx_reads_a_series_that_comes_in_several_chunks(influx):
         ("{url}?measurement=other", {}, "Its measurements: 'readings'"),
         ("{url}x?measurement=readings", {}, "database not found"),
         ("{location}&bucket=b", {}, "Unknown URL parameter 'bucket'"),
+        ("{location}&tag.site=north", {}, "no tag 'site'"),
         ("{location}", {"values": ("sensor",)}, "one of: value"),
         ("{location}", {"keys": ("value",)}, "Its tags: sensor"),
     ],
@@ -117,6 +112,68 @@ def test_label_sets_that_follow_one_another_may_share_a_key(store):
     loaded(store, [(0, "pod-z", 1), (2, "pod-a", 2)])
     found = read(store.location, store.options(keys=("__name__",)))
     assert found == [(0, store.metric, 1), (1, store.metric, None), (2, store.metric, 2)]
+
+
+@promql
+@pytest.mark.parametrize("shared", [1, 20])
+def test_a_pod_may_start_before_the_last_has_gone_wherever_a_resume_falls(store, monkeypatch, caplog, shared):
+    monkeypatch.setattr(history, "PAGE_POINTS", 1)
+    old = [(second - 0.75, "pod-a", 1) for second in range(1, 31 + shared)]
+    new = [(second - 0.25, "pod-b", 2) for second in range(31, 61)]
+    options = loaded(store, old + new).options(keys=("__name__",), end=at(61).isoformat())
+    expected = [(second, store.metric, 1 if second < 31 + shared else 2) for second in range(1, 61)]
+    taken = []
+    for batch in batches_of(store.location, options):
+        taken += points_of(batch)
+        assert taken + read(store.location, options, batch.position) == expected
+    assert advised(caplog.messages[0]) == {"keys": ("__name__", "sensor")}
+
+
+@promql
+def test_steps_fall_on_multiples_of_the_step_whatever_the_start(store):
+    loaded(store, [(second, "a", second) for second in range(60)])
+    location = store.location.replace("step=1s", "step=10s")
+    for start in (0, 1.5, 3):  # ORIGIN is 7 s past the minute
+        found = read(location, store.options(start=at(start).isoformat()))
+        assert found == [(second, "a", second) for second in range(3, 60, 10)]
+
+
+@promql
+def test_a_position_between_multiples_of_the_step_carries_on_in_its_own_phase(store):
+    loaded(store, [(second, "a", second) for second in range(0, 60, 10)])
+    last, following = (int(at(second).timestamp() * 1000) for second in (11, 21))
+    position = {"version": 1, "next": following, "memo": {"seen": {"a": last}}}
+    location, options = store.location.replace("step=1s", "step=10s"), store.options(end=at(60).isoformat())
+    assert read(location, options, position) == [(second + 1, "a", second) for second in range(20, 60, 10)]
+
+
+def test_influx_reads_only_the_tags_that_the_url_names(influx):
+    store = InfluxStore(influx)
+    sites = ["north", "o'clock\\' OR 'a' = 'a", "south"]
+    spelled = [site.replace(" ", "\\ ").replace("=", "\\=") for site in sites]
+    lines = [
+        f"readings,sensor=a,the\\ site={site} value={n} 1709251207000000000" for n, site in enumerate(spelled)
+    ]
+    influx.write(store.database, [*lines, "readings,sensor=b,the\\ site=north value=9 1709251207000000000"])
+    for number, site in enumerate(sites):
+        location = f"{store.location}&tag.the%20site={quote(site)}&tag.sensor=a"
+        assert read(location, store.options()) == [(0, "a", number)]
+
+
+@pytest.mark.parametrize(
+    ("store", "narrowing", "advice"),
+    [("influx", "&tag.sensor=b", "the URL's tags"), ("prometheus", "", "the query's metric")],
+    indirect=["store"],
+)
+def test_a_follower_that_matches_nothing_says_so_once(store, narrowing, advice, caplog):
+    loaded(store, [(0, "a", 1)])
+    options = store.options(follow=True, poll_interval=0.01, start="now-1m", end=None, lateness=0)
+    with Follower(store.location + narrowing, options) as follower:
+        follower.until(lambda: caplog.messages)
+        follower.idle(3)
+    [warning] = caplog.messages
+    assert "no readings so far" in warning
+    assert advice in warning
 
 
 @promql

@@ -82,7 +82,7 @@ def test_start_is_included_and_end_is_not(store):
 def test_an_empty_range_is_pointed_out(store, caplog):
     load(store, steps(20))
     assert read(store.location, store.options(start="2020-01-01", end="2020-01-01 00:01")) == []
-    assert "no new readings" in caplog.text
+    assert "Found no new readings" in caplog.text
 
 
 @pytest.mark.parametrize(

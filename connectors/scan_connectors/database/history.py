@@ -4,18 +4,14 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Generator
+from collections.abc import Generator
 from dataclasses import dataclass, field
-from typing import Any, TypeVar
+from typing import Any
 
 from scan_connectors.contract import Batch
-from scan_connectors.database.http import TooLargeError
-from scan_connectors.database.retry import OutageError
-from scan_connectors.errors import UsageError
 
 Tick = int | float  # a time in the database's own unit
 Memo = dict[str, Any]
-T = TypeVar("T")
 
 PAGE_POINTS = 50_000
 
@@ -36,6 +32,7 @@ class History(ABC):
     """Any method may raise `OutageError`, and is then called again."""
 
     name: str  # for messages
+    selectors: str = "--start and --end"  # what to check when nothing matches
     default_lateness: float  # seconds
     ticks_per_second: float
 
@@ -72,30 +69,3 @@ class History(ABC):
 
 def just_after(tick: Tick) -> Tick:
     return tick + 1 if isinstance(tick, int) else math.nextafter(tick, math.inf)
-
-
-class Stride:
-    """Sizes the time ranges of an API that has no paging, so that each holds about a page."""
-
-    def __init__(self, first: int, longest: float = math.inf) -> None:
-        self._length = first
-        self._longest = longest
-
-    def fetch(self, left: int, request: Callable[[int], tuple[T, int]]) -> tuple[T, int]:
-        """Call `request(length) -> (reply, points)` for at most `left`, and give the reply and its length."""
-        while True:
-            length = min(self._length, left)
-            try:
-                reply, points = request(length)
-            except TooLargeError as error:
-                if length == 1:
-                    raise UsageError(f"{error} That was for one instant: select fewer series.") from None
-                self._length = max(length // 8, 1)
-                continue
-            except OutageError:
-                self._length = max(length // 2, 1)  # a query that timed out would do so again
-                raise
-            if length == self._length or points > PAGE_POINTS:
-                growth = min(PAGE_POINTS / max(points, 1), 8)
-                self._length = int(min(max(length * growth, 1), self._longest))
-            return reply, length

@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-import base64
+import email.utils
 import json
-import os
+import time
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 from urllib.parse import urlencode
 
-from scan_connectors.database.retry import OutageError
+from scan_connectors.database.headers import headers_for
+from scan_connectors.database.retry import OutageError, TooSlowError
 from scan_connectors.database.urls import Url
 from scan_connectors.errors import UnavailableError, UsageError, require
 
@@ -18,6 +19,8 @@ CONNECT_SECONDS = 10.0
 READ_SECONDS = 150.0  # a little over Prometheus's own limit on a query
 LARGEST_REPLY = 16 << 20  # parsed, JSON takes about ten times its size
 _BUSY = (408, 429)
+_PAYLOAD_TOO_LARGE = 413
+_GATEWAY_TIMEOUT = 504
 
 
 class TooLargeError(UnavailableError):
@@ -25,9 +28,15 @@ class TooLargeError(UnavailableError):
 
 
 class RefusedError(UsageError):
-    def __init__(self, message: str, status: int) -> None:
+    def __init__(self, message: str, status: int, reason: str) -> None:
         super().__init__(message)
         self.status = status
+        self.reason = reason  # in the server's words
+
+
+class Reply(NamedTuple):
+    body: bytes
+    headers: Mapping[str, str]
 
 
 @dataclass(frozen=True)
@@ -35,11 +44,12 @@ class Service:
     name: str
     extra: str
     port: int
-    variables: str  # the prefix of _TOKEN, _USERNAME and _PASSWORD
+    variables: str  # the prefix of _TOKEN, _USERNAME, _PASSWORD and _HEADERS
     token_scheme: str
     too_large: tuple[str, ...]  # phrases in the server's errors
     passing: tuple[str, ...]  # and in those of a server that is busy or shutting down
     advice: str  # for any other refusal
+    too_slow: tuple[str, ...] = ()  # phrases in the errors of a query that ran out of time
 
     @property
     def credentials(self) -> str:
@@ -53,9 +63,7 @@ class HttpClient:
         self._service = service
         if "@" in url.authority:
             raise UsageError(f"{service.name} logins do not go in the URL. {service.credentials}")
-        if url.get("tls") not in (None, "true", "false"):
-            raise UsageError("The URL parameter tls is either true or false.")
-        tls = url.get("tls") == "true"
+        tls = url.switch("tls")
         try:
             address = self._urllib3.util.parse_url(f"//{url.authority or 'localhost'}")
         except ValueError:
@@ -63,12 +71,15 @@ class HttpClient:
         host = f"{address.host}:{address.port or (443 if tls else service.port)}"
         self.name = f"{service.name} at {host}"
         self._base = f"{'https' if tls else 'http'}://{host}{prefix.rstrip('/')}"
-        self._headers, self._secrets = _authorization(service)
+        self._headers, self._secrets = headers_for(url, service.variables, service.token_scheme)
         timeout = self._urllib3.Timeout(connect=CONNECT_SECONDS, read=READ_SECONDS)
         # No retries means no redirects either, which could take the credentials elsewhere.
         self._pool = self._urllib3.PoolManager(retries=False, timeout=timeout)
 
     def get(self, path: str, parameters: Mapping[str, str]) -> bytes:
+        return self.get_with_headers(path, parameters).body
+
+    def get_with_headers(self, path: str, parameters: Mapping[str, str]) -> Reply:
         return self._request("GET", path, parameters, None)
 
     def post(self, path: str, parameters: Mapping[str, str], body: bytes) -> None:
@@ -88,26 +99,35 @@ class HttpClient:
 
     def refusal(self, reason: str, status: int = 200) -> Exception:
         """The error to raise for a complaint of the server's."""
-        for secret in self._secrets:
-            reason = reason.replace(secret, "***")
-        reason = " ".join(reason.split()).rstrip(".")
-        too_large = any(phrase in reason for phrase in self._service.too_large)
-        passing = any(phrase in reason for phrase in self._service.passing)
-        reason = reason if len(reason) <= 400 else f"{reason[:200]} ... {reason[-200:]}"
+        service = self._service
+        too_large, too_slow, passing = (
+            any(phrase in reason for phrase in phrases)
+            for phrases in (service.too_large, service.too_slow, service.passing)
+        )
+        reason = self.shown(reason)
         if status in (401, 403):
             return UsageError(f"{self.name} refused the login: {reason}. {self._service.credentials}")
-        if too_large:
-            return TooLargeError(f"{self.name} refused a query as too large: {reason}.")
+        if too_large or status == _PAYLOAD_TOO_LARGE:
+            return TooLargeError(f"{self.name} refused a request as too large: {reason}.")
+        if too_slow or status == _GATEWAY_TIMEOUT:
+            return TooSlowError(f"{self.name} ran out of time: {reason}.")
         if passing or status in _BUSY or status >= 500:
             return OutageError(f"{self.name} failed with HTTP {status}: {reason}.")
         if 300 <= status < 400:
             return UsageError(f"{self.name} answered with a redirect. Check the path, or add tls=true.")
-        return RefusedError(f"{self.name} refused the request: {reason}. {self._service.advice}", status)
+        return RefusedError(f"{self.name} refused the request: {reason}. {service.advice}", status, reason)
+
+    def shown(self, words: str) -> str:
+        """The server's words, fit for a message: one short line with no secret."""
+        for secret in self._secrets:
+            words = words.replace(secret, "***")
+        words = " ".join(words.split()).rstrip(".")
+        return words if len(words) <= 400 else f"{words[:200]} ... {words[-200:]}"
 
     def close(self) -> None:
         self._pool.clear()
 
-    def _request(self, method: str, path: str, parameters: Mapping[str, str], body: bytes | None) -> bytes:
+    def _request(self, method: str, path: str, parameters: Mapping[str, str], body: bytes | None) -> Reply:
         errors = self._urllib3.exceptions
         url = f"{self._base}{path}?{urlencode(parameters)}"
         try:
@@ -120,6 +140,8 @@ class HttpClient:
                 raise TooLargeError(f"{self.name} sent more than {LARGEST_REPLY >> 20} MiB in one reply.")
             reply += bytes(response.read())  # raises if the connection broke before the end
             response.release_conn()
+        except errors.ReadTimeoutError:
+            raise TooSlowError(f"{self.name} did not answer in time.") from None
         except errors.HTTPError as error:
             cause = error.__cause__ or error
             advice = "Check that it is running and that the URL is right."
@@ -127,8 +149,11 @@ class HttpClient:
                 advice = "Check tls= in the URL. For a private authority, set SSL_CERT_FILE."
             raise OutageError(f"Cannot reach {self.name}: {cause}. {advice}") from None
         if response.status >= 300:
-            raise self.refusal(_complaint(reply) or f"HTTP {response.status}", response.status)
-        return reply
+            refusal = self.refusal(_complaint(reply) or f"HTTP {response.status}", response.status)
+            if isinstance(refusal, OutageError):
+                refusal.retry_after = _seconds_to_wait(response.headers.get("Retry-After", ""))
+            raise refusal
+        return Reply(reply, response.headers)
 
 
 def _complaint(reply: bytes) -> str:
@@ -139,17 +164,9 @@ def _complaint(reply: bytes) -> str:
         return reply.decode(errors="replace")
 
 
-def _authorization(service: Service) -> tuple[dict[str, str], list[str]]:
-    """Headers, and the secrets in them."""
-    token, user, password = (
-        os.environ.get(f"{service.variables}_{name}", "") for name in ("TOKEN", "USERNAME", "PASSWORD")
-    )
-    headers = {"Accept-Encoding": "gzip", "User-Agent": "scan-stream"}
-    if token := token.strip():  # files that hold a token often end in a newline
-        if not (token.isascii() and token.isprintable()):
-            raise UsageError(f"{service.variables}_TOKEN holds a character that no token has. Set it again.")
-        return headers | {"Authorization": f"{service.token_scheme} {token}"}, [token]
-    if user or password:
-        login = base64.b64encode(os.fsencode(f"{user}:{password}")).decode()
-        return headers | {"Authorization": f"Basic {login}"}, [login, *filter(None, [password])]
-    return headers, []
+def _seconds_to_wait(retry_after: str) -> float | None:
+    """The header is a number of seconds, or a date."""
+    if retry_after.strip().isdecimal():
+        return float(retry_after)
+    date = email.utils.parsedate_tz(retry_after)
+    return None if date is None else max(email.utils.mktime_tz(date) - time.time(), 0.0)

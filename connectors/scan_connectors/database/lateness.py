@@ -8,6 +8,8 @@ import time
 from collections import deque
 
 from scan_connectors.database.history import History, Tick, just_after
+from scan_connectors.database.http import TooLargeError
+from scan_connectors.database.retry import TooSlowError
 
 log = logging.getLogger(__name__)
 
@@ -56,6 +58,16 @@ class Audit:
     def check(self) -> None:
         if not self._spans or time.monotonic() < self._due:
             return
+        try:
+            self._recount()
+        except (TooLargeError, TooSlowError) as error:
+            # Reading matters more than this warning does.
+            log.warning("%s Late rows up to here go uncounted.", error)
+            self._spans.clear()
+            self._reported = 0
+        self._due = time.monotonic() + AUDIT_SECONDS
+
+    def _recount(self) -> None:
         if self._spans[0][1] < self._spans[-1][1] - 2 * self._reach:
             self._forget()  # after catching up: far too much to count again
         late = self._surplus() - self._reported
@@ -66,7 +78,6 @@ class Audit:
                 *(late, self._history.name, self._lateness),
             )
         self._reported += late
-        self._due = time.monotonic() + AUDIT_SECONDS
 
     def _forget(self) -> None:
         while self._spans[0][1] < self._spans[-1][1] - self._reach:

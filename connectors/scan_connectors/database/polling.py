@@ -41,7 +41,7 @@ class PollingSource(Source):
     def read(self, position: Position | None) -> Iterator[Batch]:
         start, memo = (self._start, {}) if position is None else _unpack(position)
         self._halt()
-        cursor = _Cursor(self._history, self._options, start, self._end, memo)
+        cursor = _Cursor(self._history, self._options, start, self._end, memo, resumed=start != self._start)
         self._background = Background(cursor.batches)
         return Screen(self._options).over(self._background.batches())
 
@@ -53,20 +53,34 @@ class PollingSource(Source):
         return self._background is None or self._background.stop(self._history.interrupt)
 
 
+def greet(connect: Callable[[], History]) -> History:
+    """Make first contact, and wait if the server names a time to come back."""
+    return retry.retrying(connect, threading.Event(), first_contact=True)
+
+
 class _Cursor:
     """One reading of the database. Its whole place is `_next`: everything earlier has been delivered."""
 
     def __init__(
-        self, history: History, options: Options, start: Tick | None, end: Tick | None, memo: Memo
+        self,
+        history: History,
+        options: Options,
+        start: Tick | None,
+        end: Tick | None,
+        memo: Memo,
+        *,
+        resumed: bool,
     ) -> None:
         self._history = history
         self._options = options
         self._next = start
         self._end = end
         self._memo = memo
+        self._resumed = resumed
         self._first: Tick | None = None  # of this run's readings
         self._goal: Tick | None = None  # of a backfill
         self._greeted = False
+        self._said_empty = False
         self._points = 0
         lateness = history.default_lateness if options.lateness is None else options.lateness
         self._watermark = Watermark(lateness, history.ticks_per_second)
@@ -84,20 +98,21 @@ class _Cursor:
                 continue
             if not follow:
                 if not self._points:
-                    log.warning("%s has no new readings in this time range.", self._history.name)
+                    self._warn_of_nothing("no new readings")
                 return
             backoff.reset()
             stopping.wait(self._options.poll_interval)
 
     def _poll(self, on_progress: Callable[[], None]) -> Iterator[Batch]:
         if not self._greeted:
-            if untimed := self._history.untimed():
-                log.warning("Skipping %d row(s) of %s that have no time.", untimed, self._history.name)
+            untimed = self._count_untimed()
             self._greeted = True
             yield replace(Batch.empty(self._position()), bad_records=untimed)
         if self._first is None:
             self._first = self._history.oldest(self._next)
             if self._first is None:
+                if self._options.follow and not self._resumed:
+                    self._warn_of_nothing("no readings so far")
                 return
         # A follower's oldest row may yet be joined by an older one, so it is only a hint until one is read.
         start = self._next if self._points and self._next is not None else self._first
@@ -113,9 +128,27 @@ class _Cursor:
                     self._points += points
                     on_progress()
                     yield replace(page.batch, position=self._position(), progress=self._progress(start))
+            if self._options.follow and not self._points:
+                self._warn_of_nothing("no readings so far")
         if not self._points:
             self._first = None
         self._audit.check()
+
+    def _count_untimed(self) -> int:
+        try:
+            untimed = self._history.untimed()
+        except retry.TooSlowError as error:
+            log.warning("%s Any rows without a time are skipped uncounted.", error)
+            return 0
+        if untimed:
+            log.warning("Skipping %d row(s) of %s that have no time.", untimed, self._history.name)
+        return untimed
+
+    def _warn_of_nothing(self, what: str) -> None:
+        """A follower of a misspelt query would otherwise look like one of a calm plant."""
+        if not self._said_empty:
+            self._said_empty = True
+            log.warning("Found %s in %s. Check %s.", what, self._history.name, self._history.selectors)
 
     def _limit(self, start: Tick) -> Tick | None:
         """Where this poll stops reading."""

@@ -11,7 +11,8 @@ from scan_connectors.errors import UsageError
 
 _PARTS = re.compile(r"[^:]*://([^/?]*)([^?]*)\??(.*)", re.DOTALL)
 # "user:secret@", even where the secret has a slash or a question mark, but not "host:9090/?query=x @ 5".
-_LOGIN = re.compile(r"[^:]*://[^:/?@\[]*:(?!\d+(?:[/?,]|$))[^@]*@")
+# Nor "user:@host", which a template gives when there is no password.
+_LOGIN = re.compile(r"[^:]*://[^:/?@\[]*:(?!\d+(?:[/?,]|$)|@[^@]*$)[^@]*@")
 _SECRETS = {"password", "sslpassword", "token", "p"}
 
 
@@ -27,6 +28,7 @@ class Url:
         parts = _PARTS.fullmatch(location)
         assert parts, "the registry has seen a scheme"
         pairs = [pair.partition("=") for pair in parts[3].split("&") if pair]
+        pairs = [pair for pair in pairs if pair[2] or pair[0].lower() not in _SECRETS]
         raw = {unquote(name): value for name, _, value in pairs}
         if _LOGIN.match(location) or _SECRETS & {name.lower() for name in raw}:
             raise UsageError(f"A password or token in a URL shows in process lists and logs. {credentials}")
@@ -37,12 +39,24 @@ class Url:
     def get(self, name: str) -> str | None:
         return unquote_plus(self.raw[name]) if self.raw.get(name) else None
 
+    def switch(self, name: str) -> bool:
+        if self.get(name) not in (None, "true", "false"):
+            raise UsageError(f"The URL parameter {name} is either true or false.")
+        return self.get(name) == "true"
+
+    def family(self, prefix: str) -> dict[str, str]:
+        """The parameters such as "tag.site=north", by the rest of their names."""
+        names = sorted(name for name in self.raw if name.startswith(prefix))
+        return {name.removeprefix(prefix): self.get(name) or "" for name in names}
+
     def need(self, name: str, example: str) -> str:
         if (value := self.get(name)) is None:
             raise UsageError(f"The URL names no {name}. Write it like this, in quotes: '{example}'")
         return value
 
     def allow(self, names: Collection[str]) -> None:
+        """A name that ends in a dot allows a whole `family`."""
         for name in self.raw:
-            if name not in names:
-                raise UsageError(f"Unknown URL parameter {name!r}. This URL takes: {', '.join(names)}.")
+            if name not in names and f"{name.partition('.')[0]}." not in names:
+                takes = ", ".join(known + "NAME" * known.endswith(".") for known in names)
+                raise UsageError(f"Unknown URL parameter {name!r}. This URL takes: {takes}.")

@@ -11,21 +11,31 @@ from numpy.typing import NDArray
 
 from scan_connectors.columns.roles import announce, shown
 from scan_connectors.contract import Batch
-from scan_connectors.database.history import History, Memo, Page, Stride, Tick
+from scan_connectors.database.history import History, Memo, Page, Tick
 from scan_connectors.database.moments import nanoseconds_at
 from scan_connectors.database.pieces import Piece, merge
-from scan_connectors.database.polling import PollingSource
+from scan_connectors.database.polling import PollingSource, greet
+from scan_connectors.database.ranges import Stride, in_parts
 from scan_connectors.errors import DataError, UsageError
 from scan_connectors.formats.line_protocol.naming import MEASUREMENT_KEY, MergeWatch, name_series
-from scan_connectors.influxdb.client import EXAMPLE, Influx, quote
+from scan_connectors.influxdb.client import (
+    EARLIEST,
+    EXAMPLE,
+    LATEST,
+    SHORTEST_PART,
+    Influx,
+    Series,
+    quote,
+    tag_is,
+)
 from scan_connectors.options import Options
 
-_EARLIEST = -(2**63) + 2  # the least timestamp that InfluxDB stores
+_TAG_PREFIX = "tag."
 
 
 class InfluxSource(PollingSource):
     def __init__(self, location: str, options: Options) -> None:
-        super().__init__(_Measurement(Influx(location), options), options)
+        super().__init__(greet(partial(_Measurement, Influx(location, [_TAG_PREFIX]), options)), options)
 
 
 class _Measurement(History):
@@ -33,6 +43,7 @@ class _Measurement(History):
 
     default_lateness = 30.0  # Telegraf writes every 10 s, and may have to try twice
     ticks_per_second = 1e9
+    selectors = "the URL's tags and retention policy, --start and --end"
 
     def __init__(self, influx: Influx, options: Options) -> None:
         if options.time not in (None, "time") or options.decimal or options.time_format:
@@ -46,7 +57,9 @@ class _Measurement(History):
         self._from = f"FROM {quote(self._measurement)}"
         kinds = self._show(f"FIELD KEYS {self._from}")
         self._fields = self._choose_fields(kinds)
-        self._check_keys()
+        tags = influx.url.family(_TAG_PREFIX)
+        self._check_tags([*options.keys, *tags])
+        self._filter = "".join(f" AND {tag_is(name, value)}" for name, value in tags.items())
         self._merges = MergeWatch(options)
         keys = shown(options.keys) if options.keys else "all tags"
         ignored = sorted({name for name, _ in kinds} - set(self._fields))
@@ -58,11 +71,11 @@ class _Measurement(History):
         return nanoseconds_at(text, flag, self._options)
 
     def oldest(self, start: Tick | None) -> Tick | None:
-        return self._first_time(f"WHERE time >= {_EARLIEST if start is None else start}")
+        return self._edge(EARLIEST if start is None else int(start), "", backward=False)
 
     def newest(self, start: Tick, age: float | None) -> Tick | None:
         limit = "" if age is None else f" AND time <= now() - {round(age * 1000)}ms"
-        return self._first_time(f"WHERE time >= {start}{limit} ORDER BY time DESC")
+        return self._edge(int(start), f"{limit} ORDER BY time DESC", backward=True)
 
     def pages(self, start: Tick, stop: Tick, memo: Memo) -> Generator[Page, None, None]:
         """Ranges of time, since LIMIT and OFFSET count within each series and shift when rows arrive."""
@@ -73,7 +86,7 @@ class _Measurement(History):
 
     def count(self, start: Tick, stop: Tick) -> int:
         counts = ", ".join(f"count({quote(name)}::field)" for name in self._fields)
-        found = self._influx.query(f"SELECT {counts} {self._from} WHERE time >= {start} AND time < {stop}")
+        found = self._influx.query(f"SELECT {counts} {self._from} {self._where(start, stop)}")
         return sum(count or 0 for series in found for count in series["values"][0][1:])
 
     def close(self) -> None:
@@ -81,7 +94,7 @@ class _Measurement(History):
 
     def _read(self, start: int, length: int) -> tuple[Batch, int]:
         pieces = []
-        where = f"WHERE time >= {start} AND time < {start + length}"
+        where = self._where(start, start + length)
         for series in self._influx.query(f"{self._select} {where} GROUP BY *"):
             stamps, *columns = zip(*series["values"], strict=True)
             times, tags = np.array(stamps, np.int64), series.get("tags") or {}
@@ -103,9 +116,17 @@ class _Measurement(History):
                 f"The field {field!r} holds strings at some times. Leave those out with --start or --end."
             ) from None
 
-    def _first_time(self, clauses: str) -> int | None:
-        found = self._influx.query(f"{self._select} {clauses} LIMIT 1")
-        return int(found[0]["values"][0][0]) if found else None
+    def _where(self, start: Tick, stop: Tick) -> str:
+        return f"WHERE time >= {start} AND time <= {stop - 1}{self._filter}"
+
+    def _edge(self, start: int, clauses: str, *, backward: bool) -> int | None:
+        """The first time from `start` on, or the last. Version 3 refuses to search many days at once."""
+
+        def ask(start: int, stop: int) -> list[Series]:
+            return self._influx.query(f"{self._select} {self._where(start, stop)}{clauses} LIMIT 1")
+
+        answers = in_parts(ask, start, LATEST + 1, shortest=SHORTEST_PART, backward=backward)
+        return next((int(found[0]["values"][0][0]) for found in answers if found), None)
 
     def _show(self, what: str) -> list[list[str]]:
         return [row for series in self._influx.query(f"SHOW {what}") for row in series["values"]]
@@ -128,9 +149,9 @@ class _Measurement(History):
                 )
         return list(dict.fromkeys(self._options.values)) or numeric
 
-    def _check_keys(self) -> None:
-        tags = [row[0] for row in self._show(f"TAG KEYS {self._from}")] if self._options.keys else []
-        for name in self._options.keys:
+    def _check_tags(self, names: list[str]) -> None:
+        tags = [row[0] for row in self._show(f"TAG KEYS {self._from}")] if names else []
+        for name in names:
             if name not in (*tags, MEASUREMENT_KEY):
                 raise UsageError(
                     f"There is no tag {name!r} in {self.name}. Its tags: {', '.join(tags) or 'none'}."

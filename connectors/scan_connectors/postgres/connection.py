@@ -8,7 +8,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from scan_connectors.database.retry import OutageError
+from scan_connectors.database.retry import OutageError, TooSlowError
 from scan_connectors.database.urls import Url
 from scan_connectors.errors import ConnectorError, DataError, UnavailableError, UsageError, require
 
@@ -28,8 +28,13 @@ _DEFAULTS = {
     "tcp_user_timeout": "60000",
     "fallback_application_name": "scan-stream",
 }
-# SQLSTATEs: connection lost, conflict or deadlock, too many clients, lock time-out, shutting down.
-_PASSING = ("08", "40", "53300", "55P03", "57P")
+_READ_ONLY = "25006"
+# SQLSTATEs: connection lost, deadlock, short of disk, memory or connections, lock time-out, shutting down.
+_PASSING = ("08", "40", "53", "55P03", "57P", _READ_ONLY)
+# Statement time-out, conflict with a standby's recovery, temporary files over their limit, snapshot too old.
+_TOO_SLOW = ("57014", "40001", "53400", "72000")
+# libpq's variables for those of our defaults that have one.
+_VARIABLES = {"connect_timeout": "PGCONNECT_TIMEOUT", "target_session_attrs": "PGTARGETSESSIONATTRS"}
 _BAD_LOGIN = ("password", "authentication", "does not exist", "pg_hba.conf", "permission denied", "invalid")
 
 
@@ -47,9 +52,9 @@ class Relation:
 
 
 class Database:
-    """`ours` are the URL parameters that are not libpq's."""
+    """`ours` are the URL parameters that are not libpq's. One that `writes` passes over standby hosts."""
 
-    def __init__(self, location: str, ours: Collection[str] = ("table",)) -> None:
+    def __init__(self, location: str, ours: Collection[str] = ("table",), *, writes: bool = False) -> None:
         self.url = url = Url.parse(location, credentials=CREDENTIALS)
         theirs = {name: value for name, value in url.raw.items() if name not in ours}
         known = {option.keyword.decode() for option in psycopg.pq.Conninfo.get_defaults()}
@@ -61,9 +66,11 @@ class Database:
             given = psycopg.conninfo.conninfo_to_dict(f"postgresql://{url.authority}{url.path}?{query}")
         except psycopg.Error:
             raise UsageError(f"Cannot read the PostgreSQL URL. Write it like this: '{EXAMPLE}'") from None
-        self._parameters: dict[str, Any] = {**_DEFAULTS, **given, "client_encoding": "utf8"}
-        if "PGCONNECT_TIMEOUT" in os.environ and "connect_timeout" not in given:
-            del self._parameters["connect_timeout"]
+        defaults = _DEFAULTS | ({"target_session_attrs": "read-write"} if writes else {})
+        unset = {
+            name: value for name, value in defaults.items() if _VARIABLES.get(name, "") not in os.environ
+        }
+        self._parameters: dict[str, Any] = {**unset, **given, "client_encoding": "utf8"}
         self._connection: psycopg.Connection[Any] | None = None
 
     @contextmanager
@@ -76,6 +83,8 @@ class Database:
             yield connection
             connection.commit()
         except psycopg.Error as error:
+            if error.sqlstate == _READ_ONLY:
+                connection.close()  # after a failover, a new connection may lead to the new primary
             raise _translate(error, lost=connection.closed) from None
         finally:
             with suppress(psycopg.Error):
@@ -135,6 +144,8 @@ def _translate(error: psycopg.Error, *, lost: bool) -> ConnectorError:
     state = error.sqlstate or ""
     reason = (error.diag.message_primary or str(error)).splitlines()[0].rstrip(".")
     message = f"PostgreSQL: {reason}. {error.diag.message_hint or ''}".strip()
+    if state in _TOO_SLOW:
+        return TooSlowError(message)
     if lost or state.startswith(_PASSING):
         return OutageError(message)
     if isinstance(error, psycopg.OperationalError):

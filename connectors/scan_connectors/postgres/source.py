@@ -21,6 +21,8 @@ from scan_connectors.database import history
 from scan_connectors.database.history import History, Memo, Page, Tick, just_after
 from scan_connectors.database.moments import nanoseconds_at
 from scan_connectors.database.polling import PollingSource
+from scan_connectors.database.ranges import LEAP, RECOVERY
+from scan_connectors.database.retry import TooSlowError
 from scan_connectors.durations import PER_SECOND
 from scan_connectors.errors import ConnectorError, UsageError
 from scan_connectors.options import Options
@@ -70,6 +72,7 @@ class _Table(History):
         self._axis = self._time.sql + (self._time.cast if self._time.kind == "numeric" else "")
         self._from = f"FROM {relation.sql} t WHERE {self._axis} >= $1 AND {self._axis} < $2"
         self._relation = relation
+        self._span = math.inf  # the most ticks to ask for in one query
         self._order = ", ".join(dict.fromkeys([self._axis, *layout.tie_breakers(database, relation)]))
 
     def _choose(self, options: Options) -> None:
@@ -110,8 +113,24 @@ class _Table(History):
         return self._edge("max", start, type(start)(limit))
 
     def pages(self, start: Tick, stop: Tick, memo: Memo) -> Generator[Page, None, None]:
-        """One query for the whole range: a table without an index on time is then sorted only once."""
+        """One query for the whole range, if it can be: a table without an index is then sorted once."""
         memo = self._same_columns(memo)
+        while start < stop:
+            end = self._end_of_query(start, stop)
+            try:
+                yield from self._query(start, end, memo)
+            except TooSlowError:
+                self._span = min(end - start, sys.float_info.max) / LEAP
+                raise
+            self._span *= RECOVERY if end < stop else 1
+            start = end
+
+    def _end_of_query(self, start: Tick, stop: Tick) -> Tick:
+        if self._span >= stop - start:
+            return stop
+        return max(start + type(start)(self._span), just_after(start))
+
+    def _query(self, start: Tick, stop: Tick, memo: Memo) -> Generator[Page, None, None]:
         cells = ", ".join(column.sql + column.cast for column in self._columns)
         held: list[tuple[Any, ...]] = []  # rows of the latest time, which may go on in the next fetch
         with (

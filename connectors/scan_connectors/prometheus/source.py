@@ -2,13 +2,10 @@
 
 from __future__ import annotations
 
-import json
 import logging
 import re
 from collections.abc import Generator
 from functools import partial
-from itertools import groupby
-from operator import attrgetter
 from typing import Any
 from urllib.parse import unquote, unquote_plus
 
@@ -16,30 +13,21 @@ import numpy as np
 import pyarrow as pa
 
 from scan_connectors.columns.roles import announce, shown
-from scan_connectors.contract import series_name
-from scan_connectors.database.history import History, Memo, Page, Stride, Tick
-from scan_connectors.database.http import HttpClient, Service
+from scan_connectors.database import headers
+from scan_connectors.database.history import History, Memo, Page, Tick
 from scan_connectors.database.moments import nanoseconds_at
 from scan_connectors.database.pieces import Piece, merge
-from scan_connectors.database.polling import PollingSource
-from scan_connectors.database.retry import OutageError
+from scan_connectors.database.polling import PollingSource, greet
+from scan_connectors.database.ranges import Stride
 from scan_connectors.database.urls import Url
 from scan_connectors.durations import seconds_in
 from scan_connectors.errors import DataError, UsageError
 from scan_connectors.options import Options
+from scan_connectors.prometheus.api import SERVICE, Api
+from scan_connectors.prometheus.naming import Names, Track
 
 log = logging.getLogger(__name__)
 
-SERVICE = Service(
-    name="Prometheus",
-    extra="prometheus",
-    port=9090,
-    variables="PROMETHEUS",
-    token_scheme="Bearer",
-    too_large=("too many samples", "maximum resolution", "maxPointsPerTimeseries", "maxSamplesPer"),
-    passing=("timeout exceeded", "timed out", "context canceled", "query was canceled"),
-    advice="Check the URL's path and query.",
-)
 EXAMPLE = "prometheus://host:9090?query=temperature&step=15s"
 DEFAULT_STEP = "1m"  # Prometheus's own default between scrapes
 MOST_STEPS = 10_000  # Prometheus refuses more than 11,000 in a query, VictoriaMetrics 30,000
@@ -48,12 +36,10 @@ LONGEST_GAP = 10_000  # steps; a series that is away for longer is forgotten, so
 _STRING = r""""(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*'|`[^`]*`"""
 _SELECTOR = re.compile(rf"""([a-zA-Z_:][\w:]*)?\s*(\{{(?:{_STRING}|[^}}"'`])*\}})?""")
 
-Result = list[dict[str, Any]]
-
 
 class PrometheusSource(PollingSource):
     def __init__(self, location: str, options: Options) -> None:
-        super().__init__(_Expression(location, options), options)
+        super().__init__(greet(partial(_Expression, location, options)), options)
 
 
 class _Expression(History):
@@ -61,6 +47,7 @@ class _Expression(History):
 
     default_lateness = 30.0  # a scrape may take 10 s, and remote write adds its own delay
     ticks_per_second = 1e3
+    selectors = "the query's metric and labels, the tenant if there is one, and --start"
 
     def __init__(self, location: str, options: Options) -> None:
         if options.time or options.values or options.decimal or options.time_format:
@@ -68,15 +55,17 @@ class _Expression(History):
                 "The query gives times and values. Leave out --time, --time-format, --value and --decimal."
             )
         url = Url.parse(location, credentials=SERVICE.credentials)
-        url.allow(("query", "step", "tls"))
+        url.allow(("query", "step", "partial", "tls", headers.URL_PREFIX))
         url.need("query", EXAMPLE)
         self._options = options
         self._step = _milliseconds(url.get("step") or DEFAULT_STEP)
-        self._http = HttpClient(SERVICE, url, url.path)
-        self.name = self._http.name
-        self._query = self._without_lookback(_decode(url.raw["query"]).strip())
+        self._api = Api(url)
+        self.name = self._api.name
+        query = _decode(url.raw["query"]).strip()
+        self._query = self._without_lookback(query)
         self._stride = Stride(first=16, longest=MOST_STEPS)
-        self._warned: set[str] = set()
+        self._names = Names(options.keys)
+        self._said_start = self._has_read = False
         keys = shown(options.keys) if options.keys else "all labels"
         announce(self.name, f"every {url.get('step') or DEFAULT_STEP}", keys, "the query's values", "none")
 
@@ -87,17 +76,26 @@ class _Expression(History):
         if start is not None:
             return start
         end = self._now() if self._options.end is None else self.tick(self._options.end, "--end")
-        self._warn(f"No --start was given, so reading starts {MOST_STEPS:,} steps back.")
+        if not self._said_start:
+            self._said_start = True
+            log.warning("No --start was given, so reading starts %s steps back.", f"{MOST_STEPS:,}")
         return (end // self._step - MOST_STEPS) * self._step
 
     def newest(self, start: Tick, age: float | None) -> Tick:
         return self._now() - round(1000 * (age or 0))
 
     def pages(self, start: Tick, stop: Tick, memo: Memo) -> Generator[Page, None, None]:
-        """Each page stops on a step, so the steps stay where --start put them."""
-        at, seen = int(start), memo.get("seen", {})
+        """Steps fall on multiples of the step: caches move any others, and all runs then see the same points.
+
+        Earlier releases counted them from --start. Their series carry on as they began, since a shift would
+        skip samples or take them twice.
+        """
+        seen = memo.get("seen", {})
+        at = int(start) if "seen" in memo else -(-int(start) // self._step) * self._step
         while at < stop:
-            found, steps = self._stride.fetch(-((at - int(stop)) // self._step), partial(self._read, at))
+            left = -((at - int(stop)) // self._step)
+            found, steps = self._stride.fetch(left, partial(self._read, at, not (seen or self._has_read)))
+            self._has_read |= bool(found)
             seen = dict(seen)  # the last page's position still holds the old one
             pieces = [self._with_gaps(piece, seen) for piece in found]
             at += steps * self._step
@@ -105,36 +103,28 @@ class _Expression(History):
             yield Page(merge(pieces, pa.timestamp("us", "UTC")), at, {"seen": seen})
 
     def close(self) -> None:
-        self._http.close()
+        self._api.close()
 
-    def _read(self, start: int, steps: int) -> tuple[list[Piece], int]:
+    def _read(self, start: int, is_first: bool, steps: int) -> tuple[list[Piece], int]:
         end = start + (steps - 1) * self._step  # the API includes its end
-        found = self._ask("query_range", self._query, start=start, end=end, step=self._step)
-        pieces = sorted(map(self._piece, found), key=attrgetter("series"))
-        for piece in pieces:
-            if piece.times[0] < start or piece.times[-1] > end or ((piece.times - start) % self._step).any():
+        found = self._api.ask("query_range", self._query, start=start, end=end, step=self._step)
+        tracks = [self._track(series) for series in found]
+        for times in (track.times for track in tracks):
+            if times[0] < start or times[-1] > end or ((times - start) % self._step).any():
                 raise DataError(
-                    f"{self.name} moved the query's steps, as some caches do. "
-                    "Give a --start that is a multiple of the step."
+                    f"{self._api.name} moved the query's steps, as some caches do. "
+                    "Use a step that it allows, or go past the cache. If the checkpoint was made with a "
+                    "--start that is not a multiple of the step, delete it."
                 )
-        joined = [_join(list(alike)) for _, alike in groupby(pieces, key=attrgetter("series"))]
-        return joined, len(joined) * steps  # gaps will be filled
+        pieces = self._names.pieces(tracks, is_first=is_first)
+        return pieces, len(pieces) * steps  # gaps will be filled
 
-    def _piece(self, series: dict[str, Any]) -> Piece:
+    def _track(self, series: dict[str, Any]) -> Track:
         if "histograms" in series:
             raise UsageError("The query gives histograms, not numbers. Wrap it in histogram_quantile().")
         seconds, texts = zip(*series["values"], strict=True)
         times = np.rint(np.array(seconds, np.float64) * 1000).astype(np.int64)
-        return Piece(self._name(series["metric"]), times, pa.array(texts).cast(pa.float64()).to_numpy())
-
-    def _name(self, labels: dict[str, str]) -> str:
-        if keys := self._options.keys:
-            for key in set(keys) - labels.keys():
-                self._warn(f"Some series have no label {key!r}, which --key names.")
-            return series_name([labels.get(key, "") for key in keys], "", several_columns=False)
-        metric = labels.pop("__name__", "")
-        pairs = ",".join(f"{name}={json.dumps(labels[name], ensure_ascii=False)}" for name in sorted(labels))
-        return f"{metric}{{{pairs}}}" if pairs or not metric else metric
+        return Track(series["metric"], times, pa.array(texts).cast(pa.float64()).to_numpy())
 
     def _with_gaps(self, piece: Piece, seen: dict[str, int]) -> Piece:
         """Put a missing value at each step since the series' last sample, and turn to microseconds."""
@@ -154,7 +144,7 @@ class _Expression(History):
         """
         # Prometheus 2 counts a sample on either edge of a range; Prometheus 3 leaves out the earlier edge.
         # The question also tries the address and the login.
-        edges = self._ask("query", "count_over_time(vector(1)[1s:1s])", time=self._now() // 1000 * 1000)
+        edges = self._api.ask("query", "count_over_time(vector(1)[1s:1s])", time=self._now() // 1000 * 1000)
         closed = bool(edges) and float(edges[0]["value"][1]) > 1
         if not _SELECTOR.fullmatch(query):
             return query
@@ -162,43 +152,10 @@ class _Expression(History):
 
     def _now(self) -> int:
         """By the server's clock. VictoriaMetrics takes off its latency offset, in which it repeats values."""
-        found = self._ask("query", "vector(time())")
+        found = self._api.ask("query", "vector(time())")
         if not found:
-            raise self._http.stranger()
+            raise self._api.http.stranger()
         return round(float(found[0]["value"][1]) * 1000)
-
-    def _ask(self, endpoint: str, query: str, **milliseconds: int) -> Result:
-        parameters = {name: f"{value / 1000:.3f}" for name, value in milliseconds.items()}
-        if milliseconds:
-            # VictoriaMetrics would otherwise move the times to suit its cache, or answer from half a cluster.
-            parameters |= {"nocache": "1", "deny_partial_response": "1"}
-        reply = self._http.parse(self._http.get(f"/api/v1/{endpoint}", {"query": query, **parameters}))
-        if reply.get("status") != "success":
-            raise self._http.refusal(str(reply["error"])) if "error" in reply else self._http.stranger()
-        if reply.get("isPartial"):
-            raise OutageError(f"{self.name} could reach only part of its data.")
-        for warning in reply.get("warnings", []):
-            self._warn(f"{self.name} warns: {warning}")
-        return list(reply["data"]["result"] or [])
-
-    def _warn(self, message: str) -> None:
-        if message not in self._warned and len(self._warned) < 100:
-            self._warned.add(message)
-            log.warning("%s", message)
-
-
-def _join(pieces: list[Piece]) -> Piece:
-    """Label sets that --key gives one name may follow one another, as restarted pods do, but not overlap."""
-    if len(pieces) == 1:
-        return pieces[0]
-    times = np.concatenate([piece.times for piece in pieces])
-    distinct, order = np.unique(times, return_index=True)
-    if len(distinct) < len(times):
-        raise UsageError(
-            f"Several label sets would be mixed in the series {pieces[0].series!r}. "
-            "Add labels with --key, leave --key out, or aggregate in the query."
-        )
-    return Piece(pieces[0].series, distinct, np.concatenate([piece.values for piece in pieces])[order])
 
 
 def _decode(query: str) -> str:

@@ -38,6 +38,12 @@ def steps(length, sensors=("pump-1", "pump 2", "pump,3")):
     return sorted(points)
 
 
+def loaded(store, points):
+    store.add(table(points))
+    store.end_here()
+    return store
+
+
 def points_of(batch):
     """The inverse of `table`."""
     if not len(batch.values):
@@ -60,11 +66,13 @@ def read(location, options, position=None):
 
 
 class Follower:
+    """It opens the source at once, and starts to read when it is first asked for something."""
+
     def __init__(self, location, options, position=None):
         self.source = open_source(location, options)
         self.points = []
         self.position = position
-        self._batches = self.source.read(position)
+        self._batches = None
 
     def __enter__(self):
         return self
@@ -73,12 +81,17 @@ class Follower:
         self.source.close()
 
     def until(self, condition):
+        self._batches = self._batches or self.source.read(self.position)
         deadline = time.monotonic() + 120
         while not condition():
             assert time.monotonic() < deadline, f"Stuck after {len(self.points)} points"
             batch = next(self._batches)
             self.points += points_of(batch)
             self.position = batch.position or self.position
+
+    def idle(self, batches):
+        left = iter(range(batches, -1, -1))
+        self.until(lambda: not next(left))
 
     def take(self, count):
         self.until(lambda: len(self.points) >= count)

@@ -107,20 +107,27 @@ class Postgres(Server):
     stop_signal = signal.SIGINT  # does not wait for clients
 
     def prepare(self):
-        folders = sorted(Path("/usr/lib/postgresql").glob("*/bin"), reverse=True)
-        initdb, postgres = (program(name, "postgresql", *folders) for name in ("initdb", "postgres"))
         if self.user:
             shutil.chown(self.folder, self.user)
         data = self.folder / "data"
-        options = ["-U", "postgres", "-A", "trust", "-E", "UTF8", "--no-sync"]
-        subprocess.run([initdb, "-D", data, *options], check=True, capture_output=True, **self.account())
+        command = [*self.filling(), "-D", data, "-U", "postgres", "--no-sync"]
+        subprocess.run(command, check=True, capture_output=True, **self.account())
         (data / "pg_hba.conf").write_text(
             "host all postgres 127.0.0.1/32 trust\nhost all all 127.0.0.1/32 scram-sha-256\n"
+            "host replication postgres 127.0.0.1/32 trust\n"
         )
         self.url = f"postgresql://postgres@{self.address}/postgres"
         listen = ["-h", "127.0.0.1", "-p", str(self.port), "-k", ""]
         # A zone other than UTC shows up any time that is read as local.
-        return [postgres, "-D", data, *listen, "-c", "fsync=off", "-c", "timezone=America/Lima"]
+        settings = ["-c", "fsync=off", "-c", "timezone=America/Lima", "-c", "max_standby_streaming_delay=0"]
+        return [self.program("postgres"), "-D", data, *listen, *settings]
+
+    def program(self, name):
+        return program(name, "postgresql", *sorted(Path("/usr/lib/postgresql").glob("*/bin"), reverse=True))
+
+    def filling(self):
+        """The command that makes the data folder."""
+        return [self.program("initdb"), "-A", "trust", "-E", "UTF8"]
 
     def ready(self):
         try:
@@ -132,6 +139,17 @@ class Postgres(Server):
         with psycopg.connect(self.url, autocommit=True) as connection:
             cursor = connection.execute(query, parameters or None)
             return None if cursor.description is None else cursor.fetchall()
+
+
+class Standby(Postgres):
+    """It cancels at once any query that is in the way of its recovery."""
+
+    def __init__(self, primary):
+        self.primary = primary
+
+    def filling(self):
+        source = ["-h", "127.0.0.1", "-p", str(self.primary.port)]
+        return [self.program("pg_basebackup"), *source, "--write-recovery-conf", "--checkpoint=fast"]
 
 
 class HttpServer(Server):
@@ -164,6 +182,8 @@ class Influx(HttpServer):
             dir = "{self.folder}/data"
             wal-dir = "{self.folder}/wal"
             query-log-enabled = false
+            [coordinator]
+            query-timeout = "0s"
             [monitor]
             store-enabled = false
             [http]
@@ -193,12 +213,14 @@ class Influx(HttpServer):
 class Prometheus(HttpServer):
     health = "/-/ready"
 
-    def __init__(self, *flags):
+    def __init__(self, *flags, settings=""):
         self.flags = flags
+        self.settings = settings
 
     def prepare(self):
         # The window lets each test write its own stretch of the past.
-        (self.folder / "prometheus.yml").write_text("storage: {tsdb: {out_of_order_time_window: 100y}}\n")
+        storage = "storage: {tsdb: {out_of_order_time_window: 100y}}\n"
+        (self.folder / "prometheus.yml").write_text(storage + self.settings)
         return [
             program("prometheus", "prometheus"),
             "--config.file=prometheus.yml",
