@@ -43,6 +43,15 @@ class Batch:
         return cls(series, np.empty(0), None, position)
 
 
+@dataclass(frozen=True)
+class Origin:
+    """Whose events these are. A database needs it to hold each change once, since many runs may share one."""
+
+    source: str = ""  # see `Source.label`
+    value_column: str = ""  # if only one is watched
+    run: str = ""  # the same after a resume, and another for a run that starts afresh
+
+
 def series_name(keys: Sequence[str], column: str, *, several_columns: bool) -> str:
     """Name a (key, value column) pair: "temp", "pump-1", "site-a/pump-1" or "pump-1/temp".
 
@@ -62,6 +71,10 @@ class Source(ABC):
     ordered: bool = True
     resumable: bool = True  # False if no batch will ever carry a position, as on a pipe
     identity: str = ""  # set by the registry, so that a checkpoint can refuse another source
+    # What is read, less its host and range of time, and the only value column. The registry has defaults.
+    label: str = ""
+    value_column: str = ""
+    origin = Origin()  # set by the registry
 
     @abstractmethod
     def read(self, position: Position | None) -> Iterator[Batch]:
@@ -109,6 +122,7 @@ class Sink(ABC):
 
     identity: str = ""  # set by the registry, so that a checkpoint can refuse another sink
     stop = threading.Event()  # replaced by the run loop's own; once it is set, wait for no absent server
+    origin = Origin()  # of the events in the next `write`; set by the run loop
 
     @abstractmethod
     def open(self, position: Position | None, *, resumable: bool, endless: bool) -> None:

@@ -13,7 +13,7 @@ from scan_connectors.errors import UsageError
 from scan_connectors.options import Options
 
 if TYPE_CHECKING:
-    from scan_connectors.contract import Sink, Source
+    from scan_connectors.contract import Origin, Sink, Source
 
 # URL scheme ("" for a path or "-") -> "module:callable", called with (location, options).
 SOURCES = {
@@ -43,6 +43,7 @@ def scheme_of(location: str) -> str:
 def open_source(location: str, options: Options) -> Source:
     source = cast("Source", _find(SOURCES, location, "read from")(location, options))
     source.identity = _identity(location, options.time, options.values, options.keys, options.time_unit)
+    source.origin = _origin(source, location, options)
     return source
 
 
@@ -50,6 +51,19 @@ def open_sink(location: str, options: Options) -> Sink:
     sink = cast("Sink", _find(SINKS, location, "write to")(location, options))
     sink.identity = _identity(location)
     return sink
+
+
+def _origin(source: Source, location: str, options: Options) -> Origin:
+    """The run loop completes its `run`."""
+    from scan_connectors.contract import Origin  # with Arrow, which `--help` does without
+
+    if scheme := scheme_of(location):
+        place = location if scheme == "s3" else re.sub(r"//[^/?]*/?([^?]*).*", r"\1", location)
+    else:
+        place = location if location == "-" else os.path.abspath(os.path.expanduser(location))
+    label = (source.label or place).encode(errors="backslashreplace").decode()  # a path need not be UTF-8
+    column = source.value_column or (options.values[0] if len(options.values) == 1 else "")
+    return Origin(label, column, f"{options.group}/" if options.group else "")
 
 
 def _identity(location: str, *choices: object) -> str:

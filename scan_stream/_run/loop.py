@@ -6,6 +6,7 @@ import threading
 import time
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack, closing
+from dataclasses import replace
 from pathlib import Path
 from typing import Literal
 
@@ -58,6 +59,7 @@ def run(
         max_series=max_series or (PARTITION_MAX_SERIES if partitioned else MAX_SERIES),
         stop_at_limit=not (source.endless or partitioned),
         resumable=partitioned or checkpoint is not None,
+        replayed=partitioned,
         threads=threads,
     )
     partitions = Partitions(rules, stats)
@@ -76,7 +78,11 @@ def run(
         delivery.commit(last=False)  # so that a crash in the first second has a place to go back to
 
         for batch in cleanup.enter_context(closing(store.read())):
-            delivery.write(batch, partitions.feed(batch))
+            if outputs := partitions.feed(batch):
+                origin = replace(source.origin, run=source.origin.run + partitions.run_of(batch.partition))
+                for sink in sinks:
+                    sink.origin = origin
+            delivery.write(batch, outputs)
             if on_progress:
                 on_progress(stats)
             if stop.is_set():

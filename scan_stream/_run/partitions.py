@@ -35,6 +35,9 @@ class Partitions:
         self._pipelines.pop(partition, None)
         self._count_series()
 
+    def run_of(self, partition: int) -> str:
+        return self._pipelines[partition].run
+
     def feed(self, batch: Batch) -> list[Output]:
         """Return what is to be delivered, which for a replayed batch is nothing."""
         stats = Stats() if batch.replayed else self._stats

@@ -6,6 +6,8 @@ batch ends, which is what lets a restart rebuild the state by reading the rows a
 
 from __future__ import annotations
 
+import hashlib
+import secrets
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass
 
@@ -20,12 +22,13 @@ from scan_stream._run import framing
 from scan_stream._run.expiry import EPOCHS_TO_EXPIRE, IdleClock
 from scan_stream._run.lateness import Reorderer
 from scan_stream._run.period import check_period
-from scan_stream._run.rows import names_in_use, take
+from scan_stream._run.rows import names_in_use, take, time_numbers
 from scan_stream._run.settled import Settled
 from scan_stream._run.stats import Stats
 from scan_stream._settings import Settings, differences, from_dict, to_dict
 
 MAGIC = b"SCANPART"
+_RUN_BYTES = 6  # of a name that need differ only among the runs that report one change
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,6 +40,7 @@ class Rules:
     max_series: int = 1_000_000
     stop_at_limit: bool = True  # or else turn new series away, because a service has to stay up
     resumable: bool = False
+    replayed: bool = False  # state may be rebuilt from the rows alone, before any was saved
     threads: int = 1
 
 
@@ -52,6 +56,8 @@ class Pipeline:
         self._ended = False  # and no point has come since
         self.last_seen: dict[str, int] = {}  # every series held, and the epoch of its latest point
         self.newcomers: list[str] = []  # the series that the latest batch started
+        # Lets a database tell our close changes from another run's report of the same one.
+        self.run = "" if rules.replayed else secrets.token_hex(_RUN_BYTES)
         if state is not None:
             self._load(state)
 
@@ -74,6 +80,7 @@ class Pipeline:
         if not len(batch.values):
             return []
         self._ended = False
+        self.run = self.run or _run_that_starts_with(batch, self._rules.settings)
         batch = self._admit(batch, stats)
         if self._reorderer and len(batch.values):
             batch, late = self._reorderer.push(batch)
@@ -148,6 +155,7 @@ class Pipeline:
             "series": self.last_seen,
             "clock": asdict(self._clock),
             "ended": self._ended,
+            "run": self.run,
             "settled": self._settled.entries,
         }
         return b"".join(framing.pack(MAGIC, header, self._dump_series()))
@@ -168,6 +176,7 @@ class Pipeline:
             if self._reorderer:
                 self._reorderer.time_type = time_type
         self.last_seen = header["series"]
+        self.run = header.get("run", self.run)
         self._clock = IdleClock(**header["clock"])
         self._ended, self._settled.entries = header["ended"], header["settled"]
         try:
@@ -186,3 +195,9 @@ class Pipeline:
                 self._runner.load(name, detector)
             if self._reorderer:
                 self._reorderer.load(name, held)
+
+
+def _run_that_starts_with(batch: Batch, settings: Settings) -> str:
+    time = None if batch.times is None else time_numbers(batch.times[:1])[0].tolist()
+    start = [batch.series[0].as_py(), float(batch.values[0]), time, to_dict(settings)]
+    return hashlib.blake2b(repr(start).encode(), digest_size=_RUN_BYTES).hexdigest()

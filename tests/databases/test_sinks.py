@@ -11,58 +11,10 @@ import pytest
 from scan_connectors.errors import DataError, UsageError
 from scan_connectors.options import Options
 from scan_connectors.registry import open_sink
-from tests.databases.manual import snippet
-from tests.support.databases.reading import ORIGIN, at, events, write
+from tests.databases.boards import InfluxBoard, PostgresBoard, shown
+from tests.support.databases.reading import at, events, write
 from tests.support.databases.servers import wait_for
-from tests.support.databases.stores import InfluxStore, new_name
 from tests.support.events import DETAILS
-
-
-class PostgresBoard:
-    def __init__(self, server):
-        self.server = server
-        self.table = new_name()
-        self.location = f"{server.url}?table={self.table}"
-
-    def annotations(self):
-        query = snippet("$__timeFilter").replace("$__timeFilter(time)", "true")
-        rows = self.server.sql(query.replace("FROM changes", f"FROM {self.table}"))
-        return sorted(((time - ORIGIN).total_seconds(), text, status) for time, text, status in rows)
-
-    def retracted(self):
-        return [id for (id,) in self.server.sql(f"SELECT id FROM {self.table} WHERE status = 'retracted'")]
-
-    def rows(self):
-        return [row for (row,) in self.server.sql(f"SELECT to_jsonb(t) FROM {self.table} t ORDER BY time")]
-
-
-class InfluxBoard:
-    def __init__(self, server):
-        self.server = server
-        store = InfluxStore(server)
-        self.database, self.location = store.database, store.url
-
-    def annotations(self):
-        rows = self.server.query(self.database, snippet("$timeFilter").replace("$timeFilter", "time > 0"))
-        return sorted((row["time"] / 1e9 - ORIGIN.timestamp(), row["series"], row["status"]) for row in rows)
-
-    def retracted(self):
-        rows = self.server.query(self.database, "SELECT * FROM scan_changes WHERE status = 'retracted'")
-        return [row["id"] for row in rows]
-
-    def rows(self):
-        return self.server.query(self.database, "SELECT * FROM scan_changes")
-
-
-@pytest.fixture(params=["postgres", "influx"])
-def board(request):
-    return {"postgres": PostgresBoard, "influx": InfluxBoard}[request.param](
-        request.getfixturevalue(request.param)
-    )
-
-
-def shown(board):
-    return [(second, status) for second, _, status in board.annotations()]
 
 
 @pytest.mark.parametrize("final_second", [90, 100, 110])
@@ -210,4 +162,4 @@ def test_a_measurement_is_carried_on_and_a_newer_one_is_refused(influx):
     influx.write(board.database, ["scan_changes,id=c version=3i 1"])  # not the latest in time
     with pytest.raises(DataError, match="newer scan-stream"):
         write(board.location)
-    write(f"{board.location}?measurement=other", events(("a", "final", 1)))
+    write(f"{board.location}_2", events(("a", "final", 1)))

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pytest
 
+from scan_connectors.contract import Origin
 from scan_connectors.errors import UsageError
 from scan_stream._engine.events import FIELDS
 from tests.databases.manual import snippet
@@ -30,6 +31,11 @@ def layout_of(server, table):
         WHERE table_name = '{table}' ORDER BY ordinal_position
     """)
     return columns, server.sql(f"SELECT obj_description('{table}'::regclass)")
+
+
+def indexed(server, table):
+    definitions = server.sql("SELECT indexdef FROM pg_indexes WHERE tablename = %s ORDER BY indexname", table)
+    return [definition.split()[-1] for (definition,) in definitions]
 
 
 @every_version
@@ -61,7 +67,9 @@ def test_workers_may_race_to_upgrade_a_table_which_then_equals_a_new_one(postgre
     write(f"{postgres.url}?table={new_table}", events())
     columns, comment = layout_of(postgres, old_table)
     assert (columns, comment) == layout_of(postgres, new_table)
-    assert (tuple(name for name, *_ in columns), comment) == (FIELDS, [("scan-stream events, version 2",)])
+    assert [name for name, *_ in columns] == [*FIELDS, "source", "value_column", "runs"]
+    assert comment == [("scan-stream events, version 2",)]
+    assert indexed(postgres, old_table) == indexed(postgres, new_table) == ["(id)", '("time")']
     counts = postgres.sql(f"SELECT routine, count(*) FROM {old_table} GROUP BY 1 ORDER BY 1")
     assert counts == [(False, 2), (True, 4)]
 
@@ -80,25 +88,47 @@ def test_an_upgrade_keeps_the_users_words_in_the_comment(postgres, old_table, be
 
 
 def test_a_role_that_may_not_alter_the_table_is_given_the_statement_for_its_owner(
-    postgres, old_table, monkeypatch
+    postgres, old_table, role, caplog
 ):
-    role = new_name()
-    postgres.sql(
-        f"CREATE ROLE {role} LOGIN PASSWORD 'word'; GRANT SELECT, INSERT, UPDATE ON {old_table} TO {role}"
-    )
-    monkeypatch.setenv("PGPASSWORD", "word")
-    location = f"postgresql://{role}@{postgres.address}/postgres?table={old_table}"
+    postgres.sql(f"GRANT SELECT, INSERT, UPDATE ON {old_table} TO {role.name}")
+    location = f"{role.url}?table={old_table}"
     with pytest.raises(UsageError, match="version 1, and this role may not add") as refusal:
         write(location)
     postgres.sql(str(refusal.value).partition("have the owner run: ")[2])
     write(location, events(("open", "final", 2)))
     assert postgres.sql(f"SELECT status, routine FROM {old_table}") == [("final", False)] * 2
+    [warning] = caplog.messages
+    postgres.sql(warning.partition("Have its owner run: ")[2])
+    write(location)
+    assert caplog.messages == [warning]
 
 
-def test_a_column_of_the_users_own_is_not_taken_for_a_new_field(postgres, old_table):
-    postgres.sql(f"ALTER TABLE {old_table} ADD departure text")
-    with pytest.raises(UsageError, match=r"column 'departure' of its own.*Rename"):
+@pytest.mark.parametrize("column", ["departure", "source"])
+def test_a_column_of_the_users_own_is_not_taken_for_a_new_field(postgres, old_table, column):
+    postgres.sql(f"ALTER TABLE {old_table} ADD {column} text")
+    with pytest.raises(UsageError, match=rf"column '{column}' of its own.*Rename"):
         write(f"{postgres.url}?table={old_table}")
+
+
+def test_a_row_of_version_1_is_matched_by_its_figures(postgres, old_table):
+    location, change = f"{postgres.url}?table={old_table}", events(("new", "final", 1), std_after=1.0)
+    postgres.sql(f"DELETE FROM {old_table} WHERE status = 'provisional'")
+    write(
+        location,
+        events(("damp", "final", 1), mean_before=40.0, mean_after=50.0),
+        origin=Origin("t", "hum", "a"),
+    )
+    write(location, change, origin=Origin("t", "temp", "b"))
+    rows = postgres.sql(f"SELECT id, value_column FROM {old_table} ORDER BY id")
+    assert rows == [("damp", "hum"), ("old", "temp")]
+
+
+def test_a_point_of_version_1_is_matched_by_its_id_and_still_shows(influx):
+    store = InfluxStore(influx)
+    influx.write(store.database, (SAMPLES / "influxdb_events_v1.lp").read_text().splitlines())
+    write(store.url, events(("ab12", "final", 3), series="site a,b=c"), origin=Origin("t", "temp", "a"))
+    rows = influx.query(store.database, snippet('"routine" = false'))
+    assert [(row["id"], row["value_column"]) for row in rows] == [("ab12", "temp")]
 
 
 def test_the_manuals_condition_keeps_points_of_version_1(influx):

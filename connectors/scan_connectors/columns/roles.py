@@ -45,6 +45,11 @@ class Columns:
         """Every column that has to be read."""
         return list(dict.fromkeys([*self.time_names, *self.keys, *self.values]))
 
+    @property
+    def only_value(self) -> str:
+        """The value column if there is just one, which the names of keyed series then leave out."""
+        return self.values[0] if len(self.values) == 1 else ""
+
     def announce(self, where: str) -> None:
         time = " + ".join(map(repr, self.time_names)) or "none"
         time += f" as {self.time_format}" if self.time_format else ""

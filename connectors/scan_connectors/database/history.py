@@ -32,6 +32,7 @@ class History(ABC):
     """Any method may raise `OutageError`, and is then called again."""
 
     name: str  # for messages
+    label: str  # see `Source.label`
     selectors: str = "--start and --end"  # what to check when nothing matches
     default_lateness: float  # seconds
     ticks_per_second: float

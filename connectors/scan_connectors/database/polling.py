@@ -29,6 +29,7 @@ class PollingSource(Source):
 
     def __init__(self, history: History, options: Options) -> None:
         self.endless = options.follow
+        self.label = history.label
         self._history = history
         self._options = options
         self._background: Background | None = None

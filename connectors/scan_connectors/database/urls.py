@@ -49,6 +49,11 @@ class Url:
         names = sorted(name for name in self.raw if name.startswith(prefix))
         return {name.removeprefix(prefix): self.get(name) or "" for name in names}
 
+    def selection(self, *names: str) -> str:
+        """Those of these parameters and families that are given, decoded and in order: "?a=1&b=2"."""
+        chosen = [name for name in sorted(self.raw) if name in names or f"{name.partition('.')[0]}." in names]
+        return "?" * bool(chosen) + "&".join(f"{name}={self.get(name) or ''}" for name in chosen)
+
     def need(self, name: str, example: str) -> str:
         if (value := self.get(name)) is None:
             raise UsageError(f"The URL names no {name}. Write it like this, in quotes: '{example}'")

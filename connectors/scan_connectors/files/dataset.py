@@ -63,6 +63,10 @@ class Dataset:
     def has_keys(self) -> bool:
         return bool(self._columns.keys)
 
+    @property
+    def value_column(self) -> str:
+        return self._columns.only_value
+
     def settle(self, rows_a_time: float | None) -> None:
         """A further series shows as times that step back, or that more rows share than at first."""
         columns = self._columns

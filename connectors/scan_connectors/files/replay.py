@@ -54,6 +54,8 @@ class FileSource(Source):
         self._options = options
         self._files = [each for file in files for each in unpack(file, options)]
         self._log = _open_log(self._files, options, where)
+        if isinstance(self._log, Dataset):
+            self.value_column = self._log.value_column
 
     def read(self, position: Position | None) -> Iterator[Batch]:
         return Screen(self._options).over(self._resumed(position))

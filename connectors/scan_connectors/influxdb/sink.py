@@ -7,31 +7,43 @@ from functools import partial
 
 import pyarrow as pa
 
-from scan_connectors.contract import Position, Sink
-from scan_connectors.database.http import RefusedError
+from scan_connectors.contract import Origin, Position
+from scan_connectors.database.http import RefusedError, TooLargeError
+from scan_connectors.database.ledger import Edits, Ledger
+from scan_connectors.database.likeness import Row
 from scan_connectors.database.retry import retrying
+from scan_connectors.database.sink import DatabaseSink, UnfitError
 from scan_connectors.errors import ConnectorError, DataError, UsageError
-from scan_connectors.formats.line_protocol.formatter import MEASUREMENT, format_events
-from scan_connectors.influxdb.client import Influx, quote
+from scan_connectors.formats.line_protocol.formatter import MEASUREMENT
+from scan_connectors.influxdb import points
+from scan_connectors.influxdb.client import EARLIEST, LATEST, Influx, quote
 from scan_connectors.options import Options
 from scan_connectors.outputs.event_versions import FORMAT_VERSION
 
 log = logging.getLogger(__name__)
 
-LINES_PER_WRITE = 5000  # the batch size that InfluxDB recommends
+# Refusals of single points. Any other, such as a full `max-values-per-tag`, would cost every later event too.
+_UNFIT = ("beyond retention policy", "outside retention policy", "max key length exceeded", "unable to parse")
 
 
-class InfluxSink(Sink):
+class InfluxSink(DatabaseSink):
+    unit = "ns"
+    calendar = (EARLIEST, LATEST)
+
     def __init__(self, location: str, options: Options) -> None:
-        self._influx = Influx(location)
+        self._influx = Influx(location, ["source"])
+        super().__init__(self._influx.url)
         self._measurement = self._influx.url.get("measurement") or MEASUREMENT
         if self._measurement.startswith("#"):
             raise UsageError("A measurement cannot start with #, which marks a comment in line protocol.")
+        self.name = f"the measurement {self._measurement!r}"
+        self._may_read = True
+        self._has_dates = False
 
     def open(self, position: Position | None, *, resumable: bool, endless: bool) -> None:
         """Write nothing, to find a wrong address, database or login now and not at the first change."""
         try:
-            self._influx.write(b"")
+            retrying(partial(self._influx.write, b""), self.stop, first_contact=True)
         except RefusedError as error:
             # Some versions take an empty body for a bad request. They have still let us in.
             if error.status != 400:
@@ -52,21 +64,53 @@ class InfluxSink(Sink):
             return False
 
     def write(self, events: pa.RecordBatch) -> None:
-        if len(events) and (not pa.types.is_timestamp(events["time"].type) or events["time"].null_count):
-            # The server would stamp them on arrival, so each repeat would be a new point.
+        if not len(events):
+            return
+        times = events["time"]
+        self._has_dates |= pa.types.is_timestamp(times.type) and times.null_count < len(times)
+        if not self._has_dates:
             raise UsageError(
                 "InfluxDB needs a date and time for each event, and this source gives none. "
                 "Name a column of them with --time, and give --time-unit if they are numbers."
             )
-        for start in range(0, len(events), LINES_PER_WRITE):
-            lines = format_events(events.slice(start, LINES_PER_WRITE), self._measurement)
-            retrying(partial(self._influx.write, lines), self.stop)
+        self._schema = points.schema_for(events.schema)
+        self.record(events)
 
-    def commit(self) -> None:
-        return None
+    def store(self, events: list[Row], origin: Origin) -> Edits:
+        if any(event["time"] is None for event in events):
+            # The server would stamp it on arrival, so each repeat would be a new point.
+            raise UnfitError("InfluxDB needs a time from 1678 to 2261.")
+        events = [
+            event | {"name": event["series"], "series": points.as_tag(event["series"])} for event in events
+        ]
+        edits = Ledger(self._stored(events), origin).enter(events)
+        # Deleting takes an administrator, and version 3 cannot do it.
+        retracted = [row | {"status": "retracted"} for row in edits.withdrawn]
+        if rows := [*edits.written, *edits.relisted, *retracted]:
+            names = {event["series"]: event["name"] for event in events}
+            named = [row | {"series": names[row["series"]]} for row in rows]
+            self._send(points.lines(named, self._schema, self._measurement))
+        return edits
 
-    def finish(self) -> None:
+    def close(self) -> None:
         self._influx.http.close()
 
-    def abort(self) -> None:
-        self._influx.http.close()
+    def _stored(self, events: list[Row]) -> list[Row]:
+        try:
+            return (
+                points.near(self._influx, self._measurement, events, self._schema) if self._may_read else []
+            )
+        except (UsageError, TooLargeError) as error:
+            self._may_read = False
+            log.warning("%s Without reading, a change that another run stored is stored again.", error)
+            return []
+
+    def _send(self, lines: bytes) -> None:
+        try:
+            self._influx.write(lines)
+        except TooLargeError as error:
+            raise UnfitError(str(error)) from None
+        except RefusedError as error:
+            if any(phrase in error.reason for phrase in _UNFIT):
+                raise UnfitError(f"{self._influx.http.name}: {error.reason}.") from None
+            raise

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from scan_connectors.columns.roles import announce, shown
 from scan_connectors.contract import Batch
+from scan_connectors.database import headers
 from scan_connectors.database.history import History, Memo, Page, Tick
 from scan_connectors.database.moments import nanoseconds_at
 from scan_connectors.database.pieces import Piece, merge
@@ -54,6 +55,8 @@ class _Measurement(History):
         self._options = options
         self._measurement = influx.url.need("measurement", EXAMPLE)
         self.name = f"the measurement {self._measurement!r}"
+        selection = influx.url.selection("rp", _TAG_PREFIX, headers.URL_PREFIX)
+        self.label = f"influxdb:{influx.database}/{self._measurement}{selection}"
         self._from = f"FROM {quote(self._measurement)}"
         kinds = self._show(f"FIELD KEYS {self._from}")
         self._fields = self._choose_fields(kinds)

@@ -59,7 +59,7 @@ class Database:
         theirs = {name: value for name, value in url.raw.items() if name not in ours}
         known = {option.keyword.decode() for option in psycopg.pq.Conninfo.get_defaults()}
         if unknown := theirs.keys() - known - {"ssl"}:
-            takes = "".join(f"{name} and " for name in ours)
+            takes = ", ".join(ours) + " and " * bool(ours)
             raise UsageError(f"Unknown URL parameter {min(unknown)!r}. It takes {takes}libpq's parameters.")
         query = "&".join(f"{name}={value}" for name, value in theirs.items())
         try:
@@ -140,10 +140,13 @@ class Database:
         )
 
 
+def reason_of(error: psycopg.Error) -> str:
+    return (error.diag.message_primary or str(error)).splitlines()[0].rstrip(".")
+
+
 def _translate(error: psycopg.Error, *, lost: bool) -> ConnectorError:
     state = error.sqlstate or ""
-    reason = (error.diag.message_primary or str(error)).splitlines()[0].rstrip(".")
-    message = f"PostgreSQL: {reason}. {error.diag.message_hint or ''}".strip()
+    message = f"PostgreSQL: {reason_of(error)}. {error.diag.message_hint or ''}".strip()
     if state in _TOO_SLOW:
         return TooSlowError(message)
     if lost or state.startswith(_PASSING):

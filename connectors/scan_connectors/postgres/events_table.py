@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import logging
 import re
+from typing import Any
 
 import pyarrow as pa
 
-from scan_connectors.errors import DataError, UsageError
+from scan_connectors.database.ledger import ORIGIN_FIELDS
+from scan_connectors.errors import ConnectorError, DataError, UsageError
 from scan_connectors.outputs.event_versions import ADDED_IN_2, FORMAT_VERSION
 from scan_connectors.postgres.connection import Database, Relation, psycopg, quote
 
@@ -16,6 +18,7 @@ log = logging.getLogger(__name__)
 _COMMENT = "scan-stream events, version "
 _VERSIONED = re.compile(rf"{_COMMENT}(\d+)(.*)", re.DOTALL)
 _LOCK = 0x5CA2_57EA  # held while the table is made, since IF NOT EXISTS fails when two workers race
+_ORIGIN = [pa.field(name, pa.string()) for name in ORIGIN_FIELDS]
 
 
 def sql_type(kind: pa.DataType) -> str:
@@ -29,11 +32,60 @@ def sql_type(kind: pa.DataType) -> str:
 
 
 def create(database: Database, sql: str, schema: pa.Schema) -> None:
-    columns = ", ".join(map(_definition, schema))
+    columns = ", ".join(map(_definition, [*schema, *_ORIGIN]))
     with database.transaction() as connection:
-        connection.execute("SELECT pg_advisory_xact_lock($1)", [_LOCK])
+        lock(connection)
         connection.execute(f"CREATE TABLE IF NOT EXISTS {sql} ({columns}, PRIMARY KEY (id))")
         connection.execute(f"COMMENT ON TABLE {sql} IS '{_COMMENT}{FORMAT_VERSION}'")
+        _add_time_index(connection, sql)
+
+
+def try_creating(database: Database, sql: str) -> None:
+    """See that the table could be made. It has to wait for the source, which says what type its times are."""
+    with database.transaction() as connection:
+        lock(connection)
+        connection.execute(f"CREATE TABLE IF NOT EXISTS {sql} ()")
+        connection.rollback()
+
+
+def lock(connection: psycopg.Connection[Any], relation: Relation | None = None) -> None:
+    """Keep other runs from making tables, or from writing to this one, until the transaction ends."""
+    connection.execute(
+        "SELECT pg_advisory_xact_lock($1)", [_LOCK << 32 | relation.oid if relation else _LOCK]
+    )
+
+
+def index_by_time(database: Database, relation: Relation, name: str) -> None:
+    """Dashboards ask by time, and so does each write. Both work without the index, but slowly."""
+    try:
+        with database.transaction() as connection:
+            lock(connection, relation)
+            _add_time_index(connection, relation.sql)
+    except ConnectorError as error:
+        log.warning(
+            "%s Table %r has no index on time, so queries and writes slow down as it grows. "
+            "Have its owner run: CREATE INDEX ON %s (time);",
+            *(error, name, relation.sql),
+        )
+
+
+def _add_time_index(connection: psycopg.Connection[Any], sql: str) -> None:
+    if not connection.execute(
+        "SELECT 1 FROM pg_index JOIN pg_attribute ON attrelid = indrelid AND attnum = indkey[0]"
+        " WHERE indrelid = $1::regclass AND attname = 'time' AND indpred IS NULL",
+        [sql],
+    ).fetchall():
+        connection.execute(f"SET LOCAL statement_timeout = 0; CREATE INDEX ON {sql} (time)")
+
+
+def unique_keys(database: Database, relation: Relation) -> list[set[str]]:
+    rows = database.rows(
+        "SELECT array_agg(attname::text) FROM pg_index"
+        " JOIN pg_attribute ON attrelid = indrelid AND attnum = ANY (indkey[0:indnkeyatts - 1])"
+        " WHERE indrelid = $1 AND indisunique AND indexprs IS NULL GROUP BY indexrelid",
+        relation.oid,
+    )
+    return [set(names) for (names,) in rows]
 
 
 def is_ours(relation: Relation) -> bool:
@@ -51,14 +103,13 @@ def refuse_newer(relation: Relation, name: str) -> None:
 
 def upgrade(database: Database, relation: Relation, name: str, kinds: dict[str, str]) -> None:
     """Add the columns that a table of version 1 lacks. `kinds` are the types of those that it has."""
-    missing = [field for field in ADDED_IN_2 if field.name not in kinds]
+    missing = [field for field in [*ADDED_IN_2, *_ORIGIN] if field.name not in kinds]
     if not missing:
         return
-    if taken := [
-        field.name
-        for field in ADDED_IN_2
-        if field.name in kinds and kinds[field.name] != sql_type(field.type)
-    ]:
+    taken = [field.name for field in ADDED_IN_2 if kinds.get(field.name) not in (None, sql_type(field.type))]
+    if not kinds.keys() >= set(ORIGIN_FIELDS):
+        taken += [name for name in ORIGIN_FIELDS if name in kinds]  # ours come all at once
+    if taken:
         raise UsageError(
             f"Table {name!r} has a column {taken[0]!r} of its own, and events now have a field of that name. "
             "Rename the column, or write to another table."

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from scan_connectors.columns.times import CALENDAR_SECONDS
 from scan_connectors.errors import UsageError
 from scan_connectors.postgres.connection import Database, Relation, psycopg, quote
 
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
     from psycopg import Cursor
 
 EPOCH_SHIFT = 946_684_800_000_000  # PostgreSQL counts microseconds from 2000, Arrow from 1970
+CALENDAR = (CALENDAR_SECONDS[0] * 10**6, CALENDAR_SECONDS[1] * 10**6)  # years 1 to 9999, as the client takes
 _SAMPLE_ROWS = 5000
 
 # A type's name -> the cast under which it is fetched, and what it becomes. Any other is fetched as text.

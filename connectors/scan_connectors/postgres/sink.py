@@ -2,86 +2,99 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import pyarrow as pa
-import pyarrow.compute as pc
 
-from scan_connectors.contract import Position, Sink
+from scan_connectors.contract import Origin, Position
+from scan_connectors.database.ledger import Edits, Ledger
+from scan_connectors.database.likeness import Row
 from scan_connectors.database.retry import retrying
+from scan_connectors.database.sink import TIMES, DatabaseSink, UnfitError
 from scan_connectors.errors import ConnectorError, UsageError
 from scan_connectors.options import Options
-from scan_connectors.postgres import events_table, layout
-from scan_connectors.postgres.connection import Database, Relation, quote
+from scan_connectors.outputs.event_versions import FIELDS_OF_1
+from scan_connectors.postgres import events_table, layout, rights
+from scan_connectors.postgres.connection import Database, Relation, psycopg, reason_of
+from scan_connectors.postgres.event_rows import MOMENTS, EventRows
 
 _EXAMPLE = "postgresql://user@host/database?table=changes"
-_TIMES = ("time", "detected_time")
-_MOMENTS = {"timestamp", "timestamptz"}
+# SQLSTATEs: a value that its column cannot hold, a check or no partition, a value too large for an index.
+_UNFIT = ("22", "23514", "54000")
+_NOT_NULL = "23502"
+_BEGIN = (
+    "SET TRANSACTION ISOLATION LEVEL READ COMMITTED;"  # to see what the lock's last holder wrote
+    " SET LOCAL timezone = 'UTC';"  # where only the table or the source has a zone
+    " SET LOCAL idle_in_transaction_session_timeout = '60s'"  # so that a frozen run gives up the lock
+)
 
 
-class PostgresSink(Sink):
-    """Each write is its own transaction. A repeat changes nothing, so there is no position to keep."""
+class PostgresSink(DatabaseSink):
+    unit = "us"
+    calendar = layout.CALENDAR
 
     def __init__(self, location: str, options: Options) -> None:
-        self._database = Database(location)
+        self._database = Database(location, ("table", "source"), writes=True)
+        super().__init__(self._database.url)
         self._name = self._database.url.need("table", _EXAMPLE)
-        self._table = ""  # for SQL
+        self.name = f"the table {self._name!r}"
+        self._table: EventRows | None = None
         self._schema: pa.Schema | None = None  # that the table is known to suit
 
     def open(self, position: Position | None, *, resumable: bool, endless: bool) -> None:
         try:
-            if (relation := self._database.locate(self._name)[1]) is not None:
-                self._check(relation)
+            sql, relation = self._database.locate(self._name)
+            if relation is None:
+                events_table.try_creating(self._database, sql)
+            else:
+                rights.check(self._database, self._check(relation), self._name)
+                events_table.index_by_time(self._database, relation, self._name)
         except ConnectorError:
             self._database.close()
             raise
 
     def write(self, events: pa.RecordBatch) -> None:
-        if not self._table or (len(events) and events.schema != self._schema):
+        if self._table is None or (len(events) and events.schema != self._schema):
             self._table = retrying(lambda: self._prepare(events), self.stop)
             self._schema = events.schema if len(events) else None
-        if len(events):
-            rows = list(zip(*map(_cells, events.columns), strict=True))
-            retrying(lambda: self._upsert(events.schema.names, rows), self.stop)
+        self.record(events)
 
-    def commit(self) -> None:
-        return None
-
-    def finish(self) -> None:
-        self._database.close()
-
-    def abort(self) -> None:
-        self._database.close()
-
-    def _upsert(self, names: list[str], rows: list[tuple[Any, ...]]) -> None:
-        columns = [quote(name) for name in names]
-        places = ", ".join(f"${place + 1}" for place in range(len(columns)))
-        updates = ", ".join(f"{column} = excluded.{column}" for column in columns)
+    def store(self, events: list[Row], origin: Origin) -> Edits:
+        assert self._table is not None
+        events = [event | {"series": event["series"].replace("\0", "\ufffd")} for event in events]
         with self._database.transaction() as connection:
-            connection.execute("SET LOCAL timezone = 'UTC'")  # where only the table or the source has a zone
-            # The condition keeps a provisional event, replayed after a crash, from undoing its outcome.
-            connection.cursor().executemany(
-                f"INSERT INTO {self._table} AS stored ({', '.join(columns)}) VALUES ({places})"
-                f" ON CONFLICT (id) DO UPDATE SET {updates}"
-                " WHERE stored.status = 'provisional' OR excluded.status <> 'provisional'",
-                rows,
-            )
+            connection.execute(_BEGIN)
+            # Otherwise two runs could each find that the other has not stored a change.
+            events_table.lock(connection, self._table.relation)
+            try:
+                edits = Ledger(self._table.near(connection, events, origin), origin).enter(events)
+                self._table.edit(connection, edits)
+            except psycopg.Error as error:
+                state = error.sqlstate or ""
+                if state.startswith(_UNFIT) or (state == _NOT_NULL and error.diag.column_name in TIMES):
+                    raise UnfitError(f"PostgreSQL: {reason_of(error)}.") from None
+                raise
+        return edits
 
-    def _prepare(self, events: pa.RecordBatch) -> str:
-        """Make the table if it is absent, and see that it can hold these times. Gives its name for SQL."""
+    def close(self) -> None:
+        self._database.close()
+
+    def _prepare(self, events: pa.RecordBatch) -> EventRows:
+        """Make the table if it is absent, and see that it can hold these times."""
         sql, relation = self._database.locate(self._name)
         if relation is None:
             events_table.create(self._database, sql, events.schema)
             return self._prepare(events)
-        kinds = self._check(relation)
-        wanted = events_table.sql_type(events["time"].type)
-        suits = kinds["time"] == wanted or events["time"].null_count == len(events)
-        if not (suits or self._retype(relation, wanted) or {kinds["time"], wanted} == _MOMENTS):
+        table = self._check(relation)
+        held, wanted = table.time_kind, events_table.sql_type(events["time"].type)
+        if held == wanted or events["time"].null_count == len(events):
+            return table
+        if self._retype(relation, wanted):
+            return self._check(relation)
+        if {held, wanted} != MOMENTS:
             raise UsageError(
-                f"Table {self._name!r} holds times of type {kinds['time']}, and this source's are {wanted}. "
+                f"Table {self._name!r} holds times of type {held}, and this source's are {wanted}. "
                 "Write to another table."
             )
-        return relation.sql
+        return table
 
     def _retype(self, relation: Relation, wanted: str) -> bool:
         """A table that we made before the source had shown any time has only a guess at their type."""
@@ -91,30 +104,21 @@ class PostgresSink(Sink):
             connection.execute(f"LOCK TABLE {relation.sql}")
             if connection.execute(f"SELECT 1 FROM {relation.sql} WHERE time IS NOT NULL LIMIT 1").fetchall():
                 return False
-            changes = ", ".join(f"ALTER {name} TYPE {wanted} USING NULL" for name in _TIMES)
+            changes = ", ".join(f"ALTER {name} TYPE {wanted} USING NULL" for name in TIMES)
             connection.execute(f"ALTER TABLE {relation.sql} {changes}")
         return True
 
-    def _check(self, relation: Relation) -> dict[str, str]:
-        """Refuse a table that is not one of events, and upgrade an old one. Gives its columns' types."""
+    def _check(self, relation: Relation) -> EventRows:
+        """Refuse a table that is not one of events, and upgrade an old one."""
         events_table.refuse_newer(relation, self._name)
         kinds = {name: column.kind for name, column in layout.columns_of(self._database, relation).items()}
         remedy = "Name a table that does not exist yet, and it will be made."
-        if missing := [name for name in ("id", "series", "status", "index", *_TIMES) if name not in kinds]:
+        if missing := [name for name in FIELDS_OF_1 if name not in kinds]:
             raise UsageError(f"Table {self._name!r} lacks the event columns {', '.join(missing)}. {remedy}")
-        if not self._database.rows(
-            "SELECT FROM pg_index JOIN pg_attribute ON attrelid = indrelid AND attnum = indkey[0]"
-            " WHERE indrelid = $1 AND indisunique AND indnkeyatts = 1 AND attname = 'id'",
-            relation.oid,
-        ):
-            raise UsageError(f"Table {self._name!r} has no unique index on id alone. {remedy}")
+        keys = events_table.unique_keys(self._database, relation)
+        if {"id"} not in keys and {"id", "time"} not in keys:
+            raise UsageError(f"Table {self._name!r} has no unique index on id, or on id and time. {remedy}")
         events_table.upgrade(self._database, relation, self._name, kinds)
-        return kinds
-
-
-def _cells(column: pa.Array) -> list[Any]:
-    if pa.types.is_timestamp(column.type):
-        column = column.cast(pa.timestamp("us", column.type.tz and "UTC"), safe=False)
-    elif events_table.sql_type(column.type) == "text":
-        column = pc.replace_substring(column.cast(pa.string()), "\0", "\ufffd")  # text cannot hold a NUL
-    return list(column.to_pylist())
+        return EventRows(
+            relation, kinds["time"], {"id"} not in keys, rights.may_delete(self._database, relation)
+        )

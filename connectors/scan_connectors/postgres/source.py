@@ -16,7 +16,7 @@ import pyarrow as pa
 
 from scan_connectors.columns.roles import choose_columns
 from scan_connectors.columns.tables import TableReader
-from scan_connectors.columns.times import CALENDAR_SECONDS, epoch_unit
+from scan_connectors.columns.times import epoch_unit
 from scan_connectors.database import history
 from scan_connectors.database.history import History, Memo, Page, Tick, just_after
 from scan_connectors.database.moments import nanoseconds_at
@@ -30,8 +30,7 @@ from scan_connectors.postgres import layout
 from scan_connectors.postgres.connection import EXAMPLE, Database, psycopg
 
 _RULES = 2  # of inference. A position without it was made under `Options.first_rules`
-# The ticks that count as times: the years 1 to 9999, and finite numbers.
-_CALENDAR = (CALENDAR_SECONDS[0] * 10**6, CALENDAR_SECONDS[1] * 10**6)
+# The ticks that count as times: `layout.CALENDAR`, and finite numbers.
 _NUMBERS = {pa.int64(): (-(2**63), 2**63 - 1), pa.float64(): (-sys.float_info.max, sys.float_info.max)}
 
 
@@ -44,6 +43,7 @@ class PostgresSource(PollingSource):
             database.close()
             raise
         super().__init__(table, options)
+        self.value_column = table.value_column
 
 
 class _Table(History):
@@ -64,7 +64,7 @@ class _Table(History):
         self._choose(options)
         self._time = self._columns[0]
         self._dated = pa.types.is_timestamp(self._time.type)
-        self._range: tuple[Tick, Tick] = _NUMBERS.get(self._time.type, _CALENDAR)
+        self._range: tuple[Tick, Tick] = _NUMBERS.get(self._time.type, layout.CALENDAR)
         self._unit = "us" if self._dated else self._epoch_unit(sample[self._time.name])
         self.ticks_per_second = PER_SECOND[self._unit or "s"]
 
@@ -72,6 +72,7 @@ class _Table(History):
         self._axis = self._time.sql + (self._time.cast if self._time.kind == "numeric" else "")
         self._from = f"FROM {relation.sql} t WHERE {self._axis} >= $1 AND {self._axis} < $2"
         self._relation = relation
+        self.label = f"postgresql:{database.rows('SELECT current_database()')[0][0]}/{relation.sql}"
         self._span = math.inf  # the most ticks to ask for in one query
         self._order = ", ".join(dict.fromkeys([self._axis, *layout.tie_breakers(database, relation)]))
 
@@ -87,6 +88,7 @@ class _Table(History):
         self._reader = TableReader(chosen, options)
         self._reader.check(self._sample, self._where)
         self._columns = [self._known[name] for name in chosen.names]
+        self.value_column = chosen.only_value
         chosen.announce(self.name)
 
     def tick(self, text: str, flag: str) -> Tick:

@@ -62,6 +62,7 @@ class _Expression(History):
         self._api = Api(url)
         self.name = self._api.name
         query = _decode(url.raw["query"]).strip()
+        self.label = f"prometheus:{url.path.rstrip('/')}/{query}{url.selection(headers.URL_PREFIX)}"
         self._query = self._without_lookback(query)
         self._stride = Stride(first=16, longest=MOST_STEPS)
         self._names = Names(options.keys)

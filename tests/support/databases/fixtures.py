@@ -32,6 +32,7 @@ def _fixture(name, kind):
 
 
 postgres = _fixture("postgres", servers.Postgres)
+timescale = _fixture("timescale", servers.Timescale)
 influx = _fixture("influx", servers.Influx)
 prometheus = _fixture("prometheus", servers.Prometheus)
 moto = _fixture("moto", servers.Moto)

@@ -8,6 +8,7 @@ from datetime import UTC, datetime, timedelta
 import numpy as np
 import pyarrow as pa
 
+from scan_connectors.contract import Sink
 from scan_connectors.options import Options
 from scan_connectors.registry import open_sink, open_source
 
@@ -114,9 +115,10 @@ def events(*changes, time_type=None, series="pump", **fields):
     return pa.RecordBatch.from_pylist(rows, event_schema(time_type or pa.timestamp("us", "UTC")))
 
 
-def write(location, *batches):
+def write(location, *batches, origin=Sink.origin):
     """One whole run of a sink."""
     sink = open_sink(location, Options())
+    sink.origin = origin
     sink.open(None, resumable=False, endless=False)
     try:
         for batch in batches:

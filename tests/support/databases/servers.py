@@ -12,10 +12,13 @@ import sys
 import tempfile
 import time
 from pathlib import Path
+from unittest import mock
 
 import psycopg
 import pyarrow as pa
 import urllib3
+
+TIMESCALE = Path("~/.cache/scan-stream/timescaledb").expanduser()
 
 
 class MissingServerError(Exception):
@@ -150,6 +153,25 @@ class Standby(Postgres):
     def filling(self):
         source = ["-h", "127.0.0.1", "-p", str(self.primary.port)]
         return [self.program("pg_basebackup"), *source, "--write-recovery-conf", "--checkpoint=fast"]
+
+
+class Timescale(Postgres):
+    """The real extension, in a build of PostgreSQL for WebAssembly. It serves one connection at a time."""
+
+    user = None
+    stop_signal = signal.SIGKILL  # its data is in memory
+
+    def prepare(self):
+        if not (TIMESCALE / "node_modules").is_dir():
+            raise MissingServerError("TimescaleDB is not installed (see install_timescaledb in .ci/run)")
+        (self.folder / "node_modules").symlink_to(TIMESCALE / "node_modules")
+        script = shutil.copy(Path(__file__).with_name("timescaledb.mjs"), self.folder)
+        self.url = f"postgresql://postgres@{self.address}/postgres?sslmode=disable&gssencmode=disable"
+        return [program("node", "nodejs"), script, str(self.port)]
+
+    def sql(self, query, *parameters):
+        with mock.patch.dict(os.environ, PGPASSWORD="postgres"):
+            return super().sql(query, *parameters)
 
 
 class HttpServer(Server):
