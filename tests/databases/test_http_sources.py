@@ -1,5 +1,6 @@
 """What is particular to InfluxDB, Prometheus and VictoriaMetrics."""
 
+import json
 import logging
 import math
 from urllib.parse import quote, quote_plus
@@ -12,6 +13,7 @@ from scan_connectors.options import Options
 from tests.support.databases.fixtures import running
 from tests.support.databases.reading import Follower, at, batches_of, loaded, points_of, read, steps, table
 from tests.support.databases.servers import Prometheus
+from tests.support.databases.stand_ins import stand_in
 from tests.support.databases.stores import InfluxStore, PrometheusStore
 from tests.support.ways import advised
 
@@ -44,6 +46,31 @@ def test_influx_odd_names_and_another_retention_policy(influx):
     influx.write(f"{store.database}&rp=old", [r'a"\ b;,from=x select\ "it=4 1709251207000000000'])
     location = f"{store.url}?rp=old&measurement=" + quote('a" b;')
     assert read(location, Options(keys=("from",), values=('select "it',))) == [(0, "x", 4)]
+
+
+def test_influx_passes_over_a_week_in_which_a_field_was_a_string(influx, caplog):
+    store, weeks = InfluxStore(influx), [0, 14 * 86_400, 400 * 86_400]
+    for second, value in zip(weeks, ["1", '"offline"', "3"], strict=True):
+        influx.write(
+            store.database, [f"readings,sensor=a value={value} {int(at(second).timestamp())}000000000"]
+        )
+    assert read(store.location, store.options()) == [(0, "a", 1), (weeks[2], "a", 3)]
+    assert "holds strings" in caplog.text
+
+
+def test_a_histogram_among_numbers_is_skipped_and_one_alone_is_refused(prometheus, caplog):
+    def with_histogram(request):
+        reply = request.forward()
+        found = json.loads(reply.body)["data"]["result"]
+        histogram = {"metric": {"sensor": "h"}, "histograms": [[0, {"count": "1"}]]}
+        return reply.adding(data={"result": [*found, histogram]}) if request.is_range else reply
+
+    store = loaded(PrometheusStore(prometheus), [(0, "a", 1)])
+    with stand_in(store, with_histogram) as location:
+        assert read(location, store.options()) == [(0, "a", 1)]
+        assert "some histograms" in caplog.text
+        with pytest.raises(UsageError, match="histogram_quantile"):
+            read(location.replace(store.metric, "absent"), store.options())
 
 
 def test_influx_reads_a_series_that_comes_in_several_chunks(influx):

@@ -165,6 +165,16 @@ def test_a_store_that_is_away_leaves_no_gap(metric, parameter, value, error, mar
         assert sorted(read(location, metric.options())) == POINTS
 
 
+def test_steps_stay_aligned_through_an_outage_before_the_first_sample(metric):
+    failing = iter([False, True])
+
+    def flaky(request):
+        return Reply.error(503, "away") if request.is_range and next(failing, False) else request.forward()
+
+    with stand_in(metric, flaky) as location:
+        assert sorted(read(location, metric.options(start=at(-100.5).isoformat()))) == POINTS
+
+
 def test_a_failed_remote_read_moves_no_position_unless_the_url_accepts_gaps(monkeypatch):
     monkeypatch.setattr(retry, "PATIENCE", 0.3)
     remote = f"remote_read: [{{url: 'http://127.0.0.1:{free_port()}/read', read_recent: true}}]"

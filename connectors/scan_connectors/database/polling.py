@@ -109,7 +109,7 @@ class _Cursor:
             untimed = self._count_untimed()
             self._greeted = True
             yield replace(Batch.empty(self._position()), bad_records=untimed)
-        if self._first is None:
+        if self._first is None or not self._points:
             self._first = self._history.oldest(self._next)
             if self._first is None:
                 if self._options.follow and not self._resumed:
@@ -131,8 +131,6 @@ class _Cursor:
                     yield replace(page.batch, position=self._position(), progress=self._progress(start))
             if self._options.follow and not self._points:
                 self._warn_of_nothing("no readings so far")
-        if not self._points:
-            self._first = None
         self._audit.check()
 
     def _count_untimed(self) -> int:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Generator
 from functools import partial
 
@@ -17,7 +18,7 @@ from scan_connectors.database.moments import nanoseconds_at
 from scan_connectors.database.pieces import Piece, merge
 from scan_connectors.database.polling import PollingSource, greet
 from scan_connectors.database.ranges import Stride, in_parts
-from scan_connectors.errors import DataError, UsageError
+from scan_connectors.errors import UsageError
 from scan_connectors.formats.line_protocol.naming import MEASUREMENT_KEY, MergeWatch, name_series
 from scan_connectors.influxdb.client import (
     EARLIEST,
@@ -30,6 +31,9 @@ from scan_connectors.influxdb.client import (
     tag_is,
 )
 from scan_connectors.options import Options
+from scan_connectors.support.throttle import Throttle
+
+log = logging.getLogger(__name__)
 
 _TAG_PREFIX = "tag."
 
@@ -68,6 +72,7 @@ class _Measurement(History):
         ignored = sorted({name for name, _ in kinds} - set(self._fields))
         announce(self.name, "each point's", keys, shown(self._fields), shown(ignored))
         self._select = f"SELECT {', '.join(f'{quote(name)}::field' for name in self._fields)} {self._from}"
+        self._warn = Throttle(log)
         self._stride = Stride(first=10**9)
 
     def tick(self, text: str, flag: str) -> Tick:
@@ -114,10 +119,9 @@ class _Measurement(History):
     def _numbers(self, field: str, cells: tuple[object, ...]) -> NDArray[np.float64]:
         try:
             return np.array(cells, np.float64)
-        except ValueError:
-            raise DataError(
-                f"The field {field!r} holds strings at some times. Leave those out with --start or --end."
-            ) from None
+        except ValueError:  # a field's type may differ from one shard to the next
+            self._warn("The field %r holds strings at some times. Those points are skipped.", field)
+            return np.array([None if isinstance(cell, str) else cell for cell in cells], np.float64)
 
     def _where(self, start: Tick, stop: Tick) -> str:
         return f"WHERE time >= {start} AND time <= {stop - 1}{self._filter}"

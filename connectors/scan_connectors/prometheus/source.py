@@ -25,6 +25,7 @@ from scan_connectors.errors import DataError, UsageError
 from scan_connectors.options import Options
 from scan_connectors.prometheus.api import SERVICE, Api
 from scan_connectors.prometheus.naming import Names, Track
+from scan_connectors.support.throttle import Throttle
 
 log = logging.getLogger(__name__)
 
@@ -65,6 +66,7 @@ class _Expression(History):
         self.label = f"prometheus:{url.path.rstrip('/')}/{query}{url.selection(headers.URL_PREFIX)}"
         self._query = self._without_lookback(query)
         self._stride = Stride(first=16, longest=MOST_STEPS)
+        self._warn = Throttle(log)
         self._names = Names(options.keys)
         self._said_start = self._has_read = False
         keys = shown(options.keys) if options.keys else "all labels"
@@ -109,7 +111,12 @@ class _Expression(History):
     def _read(self, start: int, is_first: bool, steps: int) -> tuple[list[Piece], int]:
         end = start + (steps - 1) * self._step  # the API includes its end
         found = self._api.ask("query_range", self._query, start=start, end=end, step=self._step)
-        tracks = [self._track(series) for series in found]
+        tracks = [_track(series) for series in found if series.get("values")]
+        if any("histograms" in series for series in found):
+            advice = "Wrap it in histogram_quantile()."
+            if is_first and not tracks:
+                raise UsageError(f"The query gives histograms, not numbers. {advice}")
+            self._warn("The query gives some histograms, which are skipped. %s", advice)
         for times in (track.times for track in tracks):
             if times[0] < start or times[-1] > end or ((times - start) % self._step).any():
                 raise DataError(
@@ -119,13 +126,6 @@ class _Expression(History):
                 )
         pieces = self._names.pieces(tracks, is_first=is_first)
         return pieces, len(pieces) * steps  # gaps will be filled
-
-    def _track(self, series: dict[str, Any]) -> Track:
-        if "histograms" in series:
-            raise UsageError("The query gives histograms, not numbers. Wrap it in histogram_quantile().")
-        seconds, texts = zip(*series["values"], strict=True)
-        times = np.rint(np.array(seconds, np.float64) * 1000).astype(np.int64)
-        return Track(series["metric"], times, pa.array(texts).cast(pa.float64()).to_numpy())
 
     def _with_gaps(self, piece: Piece, seen: dict[str, int]) -> Piece:
         """Put a missing value at each step since the series' last sample, and turn to microseconds."""
@@ -157,6 +157,12 @@ class _Expression(History):
         if not found:
             raise self._api.http.stranger()
         return round(float(found[0]["value"][1]) * 1000)
+
+
+def _track(series: dict[str, Any]) -> Track:
+    seconds, texts = zip(*series["values"], strict=True)
+    times = np.rint(np.array(seconds, np.float64) * 1000).astype(np.int64)
+    return Track(series["metric"], times, pa.array(texts).cast(pa.float64()).to_numpy())
 
 
 def _decode(query: str) -> str:
