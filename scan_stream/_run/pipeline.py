@@ -1,6 +1,6 @@
 """From one partition's batches to its events: series limit, reordering, detection, expiry.
 
-Everything here is a function of the rows and their order. Nothing reads a clock or depends on where a
+Every event is a function of the rows and their order. Nothing reads a clock or depends on where a
 batch ends, which is what lets a restart rebuild the state by reading the rows again.
 """
 

@@ -85,7 +85,7 @@ def test_a_header_in_the_wrong_place_or_form_is_refused(influx, monkeypatch, par
     assert SECRET not in str(raised.value)
 
 
-def test_influx_takes_its_login_from_the_environment(monkeypatch):
+def test_influx_takes_its_login_from_the_environment(monkeypatch, caplog):
     with running(Influx("auth-enabled = true")) as server:
         server.query("", f"CREATE USER me WITH PASSWORD '{SECRET}' WITH ALL PRIVILEGES")
         server.query("", "CREATE DATABASE d", headers=urllib3.make_headers(basic_auth=f"me:{SECRET}"))
@@ -104,6 +104,7 @@ def test_influx_takes_its_login_from_the_environment(monkeypatch):
         monkeypatch.setenv("INFLUX_USERNAME", "writer")
         write(url, events(("b", "final", 4)))
         assert [row["id"] for row in server.query("d", "SELECT * FROM changes", headers=admin)] == ["a", "b"]
+        assert "another run stored is stored again" in caplog.text
 
 
 @pytest.fixture

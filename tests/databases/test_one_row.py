@@ -1,6 +1,7 @@
 """One change is one row, whichever runs report it."""
 
 import itertools
+import json
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
@@ -14,11 +15,14 @@ from scan_connectors.options import Options
 from scan_connectors.registry import open_sink, open_source
 from scan_stream import Settings
 from scan_stream._run.loop import run
-from tests.databases.boards import PostgresBoard, finals, shown
+from scan_stream._run.pipeline import Pipeline, Rules
+from scan_stream._run.stats import Stats
+from tests.databases.boards import InfluxBoard, PostgresBoard, finals, shown
 from tests.support import runs
 from tests.support.brokers import Noida, messages_of
 from tests.support.databases.fixtures import running
 from tests.support.databases.reading import ORIGIN, at, events, loaded, write
+from tests.support.databases.stand_ins import influxdb_3, stand_in
 from tests.support.databases.stores import InfluxStore, PostgresStore, PrometheusStore
 
 A, B, C = (Origin("plant", "temp", name) for name in "abc")
@@ -127,24 +131,20 @@ def test_two_close_changes_stay_two_however_runs_take_turns(board, order):
     assert [second for second, _ in shown(board)] == [100, 109 if order == "ABBA" else 108]
 
 
-def test_a_resumed_run_keeps_both_of_two_close_changes(board, tmp_path):
-    """Steps of one direction, 12 points apart, with a stop at every point at which an event came."""
-    values = np.random.default_rng(0).normal(size=900) + 30 * np.searchsorted([400, 412], range(900), "right")
-    table = runs.readings(sensors=1, length=900).set_column(2, "value", pa.array(values))
-    expected = runs.events_of(table)
-    assert [event["index"] for event in expected if event["status"] == "final"] == [400, 412]
-    for _ in range(len(expected) + 1):
-        stop, sink = threading.Event(), open_sink(board.location, Options())
-        ending = {"stop": stop, "on_progress": lambda stats, stop=stop: stats.events and stop.set()}
-        run(
-            runs.TableSource(table, 4),
-            [sink],
-            runs.SETTINGS,
-            emit="all",
-            checkpoint=tmp_path / "kept",
-            **ending,
-        )
-    assert finals(board, "index") == [(400,), (412,)]
+@pytest.mark.parametrize("replayed", [False, True])
+def test_a_run_keeps_its_name_through_a_restart_and_another_has_its_own(replayed):
+    """Or it would take the second of two close changes for another run's report of the first."""
+
+    def name_after(rows, state=None):
+        pipeline = Pipeline(Rules(settings=runs.SETTINGS, replayed=replayed), state)
+        pipeline.feed(runs.batch_of(rows), Stats())
+        return pipeline.run, pipeline.dump()
+
+    table = runs.readings(length=20)
+    name, state = name_after(table[:30])
+    assert name_after(table[30:], state)[0] == name != name_after(table[30:])[0]
+    # A worker that is killed before its first snapshot leaves only the messages.
+    assert (name_after(table)[0] == name) == replayed
 
 
 def test_a_change_that_the_other_run_missed_is_added(board):
@@ -204,6 +204,21 @@ def test_many_series_are_matched_in_one_write(board):
         each = [events((f"{origin.run}{n}", "final", second), series=f"pump {n}") for n in range(300)]
         write(board.location, pa.concat_batches(each), origin=origin)
     assert shown(board) == [(100, "final")] * 300
+
+
+def test_a_row_lists_only_the_latest_runs(board):
+    for night in range(20):
+        write(board.location, events((f"id{night}", "final", 100)), origin=Origin(run=str(night)))
+    [(first, listed)] = finals(board, "id", "runs")
+    assert (first, json.loads(listed)) == ("id0", {str(night): f"id{night}" for night in range(4, 20)})
+
+
+def test_influxdb_3_holds_each_change_once_though_a_search_passes_its_file_limit(influx):
+    board, hours = InfluxBoard(influx), range(3600, 500 * 3600, 3600)
+    with stand_in(board, influxdb_3(int(at(second).timestamp()) * 10**9 for second in hours)) as location:
+        for origin in (A, B):
+            write(location, events(*((f"{origin.run}{s}", "final", s) for s in hours)), origin=origin)
+    assert shown(board) == [(second, "final") for second in hours]
 
 
 def test_runs_that_write_at_the_same_moment_leave_one_row(postgres):

@@ -73,7 +73,8 @@ class Ledger:
             rows.sort(key=_TIME)
 
     def enter(self, events: list[Row]) -> Edits:
-        events = [self._signed(event | {"id": self._id_for(event)}, {}, None) for event in events]
+        events = [event | {"id": self._id_for(event)} for event in events]
+        events = [self._signed(event, event["id"]) for event in events]
         latest, edits, news = last_words(events), Edits(), set()
         twins = self._twins(latest)
         for event_id, event in latest.items():
@@ -103,11 +104,11 @@ class Ledger:
 
     def _list_on(self, row: Row, event: Row, edits: Edits) -> None:
         if _runs(row).get(self._origin.run) != event["id"]:
-            edits.relisted.append(self._signed(row, _runs(row), event["id"]))
+            edits.relisted.append(self._signed(row, event["id"]))
 
-    def _signed(self, row: Row, runs: dict[str, str], event_id: str | None) -> Row:
+    def _signed(self, row: Row, event_id: str) -> Row:
         origin = self._origin
-        listed = list((runs | {origin.run: event_id or row["id"]}).items())[-_MOST_RUNS:]
+        listed = list((_runs(row) | {origin.run: event_id}).items())[-_MOST_RUNS:]
         fields = origin.source, origin.value_column, json.dumps(dict(listed))
         return row | dict(zip(ORIGIN_FIELDS, fields, strict=True))
 
@@ -162,6 +163,6 @@ def _rank(event: Row) -> int:
 
 def _runs(row: Row) -> dict[str, str]:
     try:
-        return dict(json.loads(row["runs"]))
-    except (TypeError, ValueError):
+        return dict(json.loads(row.get("runs") or "{}"))
+    except (TypeError, ValueError):  # someone has edited it
         return {}

@@ -39,6 +39,7 @@ class InfluxSink(DatabaseSink):
         self.name = f"the measurement {self._measurement!r}"
         self._may_read = True
         self._has_dates = False
+        self._schema: pa.Schema | None = None  # of the points
 
     def open(self, position: Position | None, *, resumable: bool, endless: bool) -> None:
         """Write nothing, to find a wrong address, database or login now and not at the first change."""
@@ -80,6 +81,7 @@ class InfluxSink(DatabaseSink):
         if any(event["time"] is None for event in events):
             # The server would stamp it on arrival, so each repeat would be a new point.
             raise UnfitError("InfluxDB needs a time from 1678 to 2261.")
+        # Rows are matched by their names as stored, and written under the names that they came with.
         events = [
             event | {"name": event["series"], "series": points.as_tag(event["series"])} for event in events
         ]
