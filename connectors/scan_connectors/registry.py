@@ -15,7 +15,7 @@ from scan_connectors.options import STDOUT, Options
 from scan_connectors.outputs.layout import is_stdout
 
 if TYPE_CHECKING:
-    from scan_connectors.contract import Sink, Source
+    from scan_connectors.contract import Origin, Sink, Source
 
 # URL scheme ("" for a path or "-") -> "module:callable", called with (location, options).
 SOURCES = {
@@ -51,6 +51,7 @@ def kinds_of(sinks: Iterable[str]) -> tuple[str, ...]:
 def open_source(location: str, options: Options) -> Source:
     source = cast("Source", _find(SOURCES, location, "read from")(location, options))
     source.identity = _identity(location, options.time, options.values, options.keys, options.time_unit)
+    source.origin = _origin(source, location, options)
     return source
 
 
@@ -60,14 +61,33 @@ def open_sink(location: str, options: Options) -> Sink:
     return sink
 
 
+def _origin(source: Source, location: str, options: Options) -> Origin:
+    """The run loop completes its `run`."""
+    from scan_connectors.contract import Origin  # with Arrow, which `--help` does without
+
+    if scheme := scheme_of(location):
+        place = location if scheme == "s3" else re.sub(r"//[^/?]*/?([^?]*).*", r"\1", location)
+    else:
+        place = location if location == "-" else os.path.abspath(os.path.expanduser(location))
+    label = (source.label or place).encode(errors="backslashreplace").decode()  # a path need not be UTF-8
+    column = source.value_column or (options.values[0] if len(options.values) == 1 else "")
+    return Origin(label, column, f"{options.group}/" if options.group else "")
+
+
 def _identity(location: str, *choices: object) -> str:
     """A digest of what is read or written. Hosts and logins are left out: they can change."""
     if scheme := scheme_of(location):
         path = location if scheme == "s3" else re.sub(r"^[^/]*//[^/?]*", "", location)  # a bucket is no host
+        path = _without_partial(path)
         place = scheme + ":" + re.sub(r"(?<=[?&])(password|token|user)=[^&]*", "", path)
     else:
         place = location if location == "-" else os.path.abspath(location)
     return hashlib.sha256(json.dumps([place, *choices]).encode()).hexdigest()[:16]
+
+
+def _without_partial(path: str) -> str:
+    """A run that partial answers have stopped must be able to accept them, and keep its checkpoint."""
+    return re.sub(r"(?<=\?)partial=\w*&|&partial=\w*", "", path)
 
 
 def _find(table: dict[str, str], location: str, verb: str) -> Any:

@@ -16,11 +16,13 @@ import pyarrow as pa
 
 from scan_connectors.columns.roles import choose_columns
 from scan_connectors.columns.tables import TableReader
-from scan_connectors.columns.times import CALENDAR_SECONDS, epoch_unit
+from scan_connectors.columns.times import epoch_unit
 from scan_connectors.database import history
 from scan_connectors.database.history import History, Memo, Page, Tick, just_after
 from scan_connectors.database.moments import nanoseconds_at
 from scan_connectors.database.polling import PollingSource
+from scan_connectors.database.ranges import LEAP, RECOVERY
+from scan_connectors.database.retry import TooSlowError
 from scan_connectors.durations import PER_SECOND
 from scan_connectors.errors import ConnectorError, UsageError
 from scan_connectors.options import Options
@@ -28,8 +30,7 @@ from scan_connectors.postgres import layout
 from scan_connectors.postgres.connection import EXAMPLE, Database, psycopg
 
 _RULES = 2  # of inference. A position without it was made under `Options.first_rules`
-# The ticks that count as times: the years 1 to 9999, and finite numbers.
-_CALENDAR = (CALENDAR_SECONDS[0] * 10**6, CALENDAR_SECONDS[1] * 10**6)
+# The ticks that count as times: `layout.CALENDAR`, and finite numbers.
 _NUMBERS = {pa.int64(): (-(2**63), 2**63 - 1), pa.float64(): (-sys.float_info.max, sys.float_info.max)}
 
 
@@ -42,6 +43,7 @@ class PostgresSource(PollingSource):
             database.close()
             raise
         super().__init__(table, options)
+        self.value_column = table.value_column
 
 
 class _Table(History):
@@ -62,7 +64,7 @@ class _Table(History):
         self._choose(options)
         self._time = self._columns[0]
         self._dated = pa.types.is_timestamp(self._time.type)
-        self._range: tuple[Tick, Tick] = _NUMBERS.get(self._time.type, _CALENDAR)
+        self._range: tuple[Tick, Tick] = _NUMBERS.get(self._time.type, layout.CALENDAR)
         self._unit = "us" if self._dated else self._epoch_unit(sample[self._time.name])
         self.ticks_per_second = PER_SECOND[self._unit or "s"]
 
@@ -70,6 +72,8 @@ class _Table(History):
         self._axis = self._time.sql + (self._time.cast if self._time.kind == "numeric" else "")
         self._from = f"FROM {relation.sql} t WHERE {self._axis} >= $1 AND {self._axis} < $2"
         self._relation = relation
+        self.label = f"postgresql:{database.rows('SELECT current_database()')[0][0]}/{relation.sql}"
+        self._span = math.inf  # the most ticks to ask for in one query
         self._order = ", ".join(dict.fromkeys([self._axis, *layout.tie_breakers(database, relation)]))
 
     def _choose(self, options: Options) -> None:
@@ -84,6 +88,7 @@ class _Table(History):
         self._reader = TableReader(chosen, options)
         self._reader.check(self._sample, self._where)
         self._columns = [self._known[name] for name in chosen.names]
+        self.value_column = chosen.only_value
         chosen.announce(self.name)
 
     def tick(self, text: str, flag: str) -> Tick:
@@ -110,8 +115,24 @@ class _Table(History):
         return self._edge("max", start, type(start)(limit))
 
     def pages(self, start: Tick, stop: Tick, memo: Memo) -> Generator[Page, None, None]:
-        """One query for the whole range: a table without an index on time is then sorted only once."""
+        """One query for the whole range, if it can be: a table without an index is then sorted once."""
         memo = self._same_columns(memo)
+        while start < stop:
+            end = self._end_of_query(start, stop)
+            try:
+                yield from self._query(start, end, memo)
+            except TooSlowError:
+                self._span = min(end - start, sys.float_info.max) / LEAP
+                raise
+            self._span *= RECOVERY if end < stop else 1
+            start = end
+
+    def _end_of_query(self, start: Tick, stop: Tick) -> Tick:
+        if self._span >= stop - start:
+            return stop
+        return max(start + type(start)(self._span), just_after(start))
+
+    def _query(self, start: Tick, stop: Tick, memo: Memo) -> Generator[Page, None, None]:
         cells = ", ".join(column.sql + column.cast for column in self._columns)
         held: list[tuple[Any, ...]] = []  # rows of the latest time, which may go on in the next fetch
         with (
