@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from scan_connectors.errors import DataError, UsageError
+from scan_connectors.errors import UsageError
 from scan_connectors.formats.line_protocol import syntax
 from scan_connectors.formats.line_protocol.formatter import format_events
 from scan_connectors.formats.line_protocol.parser import LineParser
@@ -166,9 +166,12 @@ def test_times_that_are_plain_numbers_are_fields():
     assert line.endswith("version=2i\n")
 
 
-def test_a_time_that_nanoseconds_cannot_hold_is_refused():
-    with pytest.raises(DataError, match="1678 to 2261"):
-        format_events(events(("ab12", "final", 10**10)))
+def test_a_time_that_nanoseconds_cannot_hold_stops_no_other_event(caplog):
+    far, near = format_events(events(("ab12", "final", 10**10), ("cd34", "final", 3))).decode().splitlines()
+    assert ",time_number=" in far
+    assert far.endswith("version=2i")
+    assert near.encode() + b"\n" == format_events(events(("cd34", "final", 3)))
+    assert "outside 1678 to 2261" in caplog.text
 
 
 @quick

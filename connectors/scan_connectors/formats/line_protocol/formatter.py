@@ -7,44 +7,58 @@ The field `settled` lets a query keep the last word on each id, even where the c
 
 from __future__ import annotations
 
+import logging
 import math
 import re
 from typing import Any
 
 import pyarrow as pa
 
-from scan_connectors.errors import DataError
+from scan_connectors.durations import PER_SECOND
 from scan_connectors.outputs.event_versions import FORMAT_VERSION
+from scan_connectors.support.throttle import Throttle
+
+_warn = Throttle(logging.getLogger(__name__))
 
 MEASUREMENT = "scan_changes"
 _TAGS = ("id", "series", "status")  # sorted, as InfluxDB prefers
+_TIMES = ("time", "detected_time")
 _CONTROLS = str.maketrans({"\n": "\\n", "\r": "\\r", "\t": "\\t", "\f": "\\f"})
 
 
 def format_events(events: pa.RecordBatch, measurement: str = MEASUREMENT) -> bytes:
     """One line for each event, stamped in nanoseconds with the time of the change, if that is a timestamp."""
     columns = {name: _plain(events[name]) for name in events.schema.names}
-    stamps = [None] * len(events)
-    if pa.types.is_timestamp(events["time"].type):
-        stamps = columns.pop("time")
-    else:
-        # A field cannot be called "time", and plain numbers must not clash with other runs' nanoseconds.
-        for name in ("time", "detected_time"):
-            columns[f"{name}_number"] = [None if time is None else float(time) for time in columns.pop(name)]
-    head = _escape(measurement, ", ")
-    rows = (dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True))
-    return "".join(_line(head, row, stamp) for row, stamp in zip(rows, stamps, strict=True)).encode()
+    head, are_dates = _escape(measurement, ", "), pa.types.is_timestamp(events["time"].type)
+    lines = []
+    for cells in zip(*columns.values(), strict=True):
+        event, stamp = dict(zip(columns, cells, strict=True)), None
+        if not are_dates:
+            _times_to_numbers(event, 1)
+        elif all(event[name] is None or abs(event[name]) < 2**63 for name in _TIMES):
+            stamp = event.pop("time")
+        else:
+            _warn(
+                "A change of %r is dated outside 1678 to 2261, so its line has no timestamp.", event["series"]
+            )
+            _times_to_numbers(event, PER_SECOND["ns"])
+        lines.append(_line(head, event, stamp))
+    return "".join(lines).encode()
 
 
 def _plain(column: pa.Array) -> list[Any]:
-    if pa.types.is_timestamp(column.type):
-        try:
-            column = column.cast(pa.timestamp("ns", column.type.tz)).cast(pa.int64())
-        except pa.ArrowInvalid:
-            raise DataError(
-                "Line protocol holds only times from 1678 to 2261. Check --time-unit, or use another output."
-            ) from None
-    return list(column.to_pylist())
+    """Timestamps in nanoseconds, as Python's integers, which no date overflows."""
+    if not pa.types.is_timestamp(column.type):
+        return list(column.to_pylist())
+    tick = PER_SECOND["ns"] // PER_SECOND[column.type.unit]
+    return [time and time * tick for time in column.cast(pa.int64()).to_pylist()]
+
+
+def _times_to_numbers(event: dict[str, Any], unit: int) -> None:
+    """A field cannot be called "time", and plain numbers must not clash with other runs' nanoseconds."""
+    for name in _TIMES:
+        time = event.pop(name)
+        event[f"{name}_number"] = None if time is None else time / unit
 
 
 def _line(head: str, event: dict[str, Any], stamp: int | None) -> str:
