@@ -41,7 +41,6 @@ class Outcome:
     bad_records: int
     events: int
     repeats: int  # of events, which only a broker without transactions may have
-    read_in_storm: float  # the share of the messages that was committed before the last fault
 
 
 def _readings(length, seed):
@@ -70,12 +69,12 @@ class Soak:
                 self._strike()
         self._recover()
         with job.broker.watching(job.topic) as uncommitted:
-            read_in_storm = 1 - uncommitted() / len(messages)
+            assert uncommitted() < len(messages), "the storm let nothing through, so it tested nothing"
         self._settle()
         events = job.events()
         repeats = self._check_events(events)
         self._check_dead_letters(bad := len(messages) - len(self._readings))
-        return Outcome(self._done, len(self._readings), bad, len(events), repeats, read_in_storm)
+        return Outcome(self._done, len(self._readings), bad, len(events), repeats)
 
     def _messages(self):
         messages = []

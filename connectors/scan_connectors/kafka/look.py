@@ -82,6 +82,8 @@ class Look(Source):
             log.warning("A failover cost %r its last messages. Going on from its new end.", self._topic.name)
             self._consumer.seek_to_end(*error.divergent_offsets)
             return {}
+        if fetched is None:
+            return {}
         self._watch.after_poll(places, heard=bool(fetched))
         if not fetched:
             time.sleep(CAUGHT_UP_SECONDS)

@@ -18,7 +18,7 @@ from scan_connectors.kafka.partition import LEARNT, Partition
 from scan_connectors.kafka.restoring import Restorer
 from scan_connectors.kafka.snapshots import Snapshot
 from scan_connectors.kafka.state_topic import Trail
-from scan_connectors.kafka.trouble import Outage, warn_of_no_leader
+from scan_connectors.kafka.trouble import Outage, miss_leader
 from scan_connectors.kafka.workarounds import rejoin, resume
 from scan_connectors.support.background import in_background
 from scan_connectors.support.throttle import Throttle
@@ -103,12 +103,10 @@ class Owner(ConsumerRebalanceListener):  # type: ignore[misc]
 
     def _has_leaders(self, place: TopicPartition) -> bool:
         needed = [place, self._restorer.state_topic.place_of(place.partition)]
-        for missing in set(needed).difference(self._topic.cluster.with_leaders(needed)):
-            if self._topic.options.until_end:
-                raise errors.LeaderNotAvailableError(f"{missing.topic}/{missing.partition} has no leader")
-            warn_of_no_leader(self._warn, missing)
-            return False
-        return True
+        missing = min(set(needed).difference(self._topic.cluster.with_leaders(needed)), default=None)
+        if missing:
+            miss_leader(missing, self._warn, can_go_on=not self._topic.options.until_end)
+        return missing is None
 
     def fail(self, place: TopicPartition, error: BaseException) -> None:
         self._drop(place)
@@ -120,8 +118,8 @@ class Owner(ConsumerRebalanceListener):  # type: ignore[misc]
         for partition in list(self.partitions.values()):
             self._drop(partition.place)
 
-    def heard(self) -> None:
-        """Note that a poll has brought records."""
+    def note_records(self) -> None:
+        """Call it when a poll has brought some."""
         now = time.monotonic()
         self._was_quiet |= now - self._heard_at > QUIET_SECONDS
         self._heard_at = now

@@ -18,8 +18,8 @@ POLL_MS = 100
 CAUGHT_UP_SECONDS = 0.05
 
 
-def poll(consumer: KafkaConsumer, timeout_ms: int, outage: Outage) -> dict[TopicPartition, list[Any]]:
-    """Of the client's errors, only those of `OUT_OF_RANGE` are left to the caller."""
+def poll(consumer: KafkaConsumer, timeout_ms: int, outage: Outage) -> dict[TopicPartition, list[Any]] | None:
+    """None if it failed. Of the client's errors, only those of `OUT_OF_RANGE` are left to the caller."""
     try:
         fetched: dict[TopicPartition, list[Any]] = consumer.poll(timeout_ms=timeout_ms)
     except OUT_OF_RANGE:
@@ -29,7 +29,7 @@ def poll(consumer: KafkaConsumer, timeout_ms: int, outage: Outage) -> dict[Topic
     except errors.KafkaError as error:
         outage.failed(error)
         time.sleep(POLL_MS / 1000)
-        return {}
+        return None
     return fetched
 
 

@@ -166,14 +166,17 @@ class KafkaSource(PartitionedSource):
 
     def _poll(self, timeout_ms: int) -> list[tuple[Partition, list[Any], int]]:
         """For each partition being read, its new records and the offset after them."""
+        if self._is_out_of_range:  # until the next commit starts over
+            time.sleep(POLL_MS / 1000)
+            return []
         try:
             fetched = poll(self._consumer, timeout_ms, self._watch.outage)
         except OUT_OF_RANGE:
-            self._is_out_of_range = True
-            time.sleep(POLL_MS / 1000)
+            self._is_out_of_range, fetched = True, None
+        if fetched is None:
             return []
         if fetched:
-            self._owner.heard()
+            self._owner.note_records()
         self._watch.after_poll(self._owner.assigned, heard=bool(fetched))
         assigned = self._owner.assigned or ()
         reading = [

@@ -10,6 +10,7 @@ from kafka import KafkaConsumer, TopicPartition, errors
 from scan_connectors.errors import UnavailableError
 from scan_connectors.kafka.cluster import Cluster, describe, fatal
 from scan_connectors.kafka.topic import Topic
+from scan_connectors.kafka.workarounds import known_places, lacks_leader
 from scan_connectors.support.throttle import Throttle
 
 log = logging.getLogger(__name__)
@@ -74,13 +75,19 @@ class Watch:
             self._heard_at = time.monotonic()
 
     def _probe(self, places: set[TopicPartition]) -> None:
-        """A service goes on without some of its partitions. A run that is to end cannot."""
-        led = self._topic.cluster.with_leaders(places or [TopicPartition(self._topic.name, 0)])
-        if (leaderless := places.difference(led)) and (not led or self._topic.options.until_end):
-            raise errors.LeaderNotAvailableError(f"partition {min(leaderless).partition} has no leader")
+        leaderless = {place for place in places if lacks_leader(self._consumer, place)}
+        led = places - leaderless
         if leaderless:
-            warn_of_no_leader(self._warn, min(leaderless))
-        self._consumer.end_offsets(led, timeout_ms=PROBE_SECONDS * 1000)
+            miss_leader(
+                min(leaderless), self._warn, can_go_on=bool(led) and not self._topic.options.until_end
+            )
+        self._consumer.end_offsets(led or self._any_place(), timeout_ms=PROBE_SECONDS * 1000)
+
+    def _any_place(self) -> list[TopicPartition]:
+        """For a member without a share, which must still notice that the brokers are gone."""
+        known = known_places(self._consumer, self._topic.name)
+        led = [place for place in known if not lacks_leader(self._consumer, place)]
+        return led[:1] or [TopicPartition(self._topic.name, 0)]
 
     def _check_join(self) -> None:
         self._joining_since = self._joining_since or time.monotonic()
@@ -94,5 +101,9 @@ class Watch:
             self._warn("Still waiting to join the group %s. A dead member may be holding it up.", self._group)
 
 
-def warn_of_no_leader(warn: Throttle, place: TopicPartition) -> None:
-    warn("Partition %d of %r has no leader. Waiting for one, and going on with the rest.", *place[::-1])
+def miss_leader(place: TopicPartition, warn: Throttle, *, can_go_on: bool) -> None:
+    """A service goes on without some of its partitions. For a run that is to end, it is an outage."""
+    fact = f"Partition {place.partition} of {place.topic!r} has no leader"
+    if not can_go_on:
+        raise errors.LeaderNotAvailableError(fact)
+    warn("%s. Waiting for one, and going on with the rest.", fact)

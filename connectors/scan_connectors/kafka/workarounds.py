@@ -91,6 +91,10 @@ def known_places(consumer: KafkaConsumer, topic: str) -> list[TopicPartition]:
     return [TopicPartition(topic, n) for n in sorted(consumer._cluster.partitions_for_topic(topic) or ())]
 
 
+def lacks_leader(consumer: KafkaConsumer, place: TopicPartition) -> bool:
+    return bool(consumer._cluster.leader_for_partition(place) == -1)
+
+
 def version_and_brokers(admin: KafkaAdminClient) -> tuple[Any, set[tuple[str, int]]]:
     """`describe_cluster` would be the public way, but it fails on version 0 of the reply."""
     manager = admin._manager
