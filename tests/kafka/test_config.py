@@ -139,6 +139,12 @@ def test_a_providers_file_is_taken_as_it_is(tmp_path, caplog, text, servers, use
     assert "hunter2" not in caplog.text
 
 
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_a_file_as_windows_saves_it(tmp_path, encoding):
+    (path := tmp_path / "client.properties").write_text("sasl.username=mé\r\n", encoding)
+    assert client_settings(str(path))["sasl_plain_username"] == "mé"
+
+
 def test_a_password_may_end_in_a_backslash(tmp_path):
     settings = settings_of(tmp_path, "sasl.password=a\\\nsasl.username=me")
     assert (settings["sasl_plain_password"], settings["sasl_plain_username"]) == ("a\\", "me")

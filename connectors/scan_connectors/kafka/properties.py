@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from codecs import BOM_UTF16_BE, BOM_UTF16_LE
 from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
@@ -48,7 +49,9 @@ _PEM_STORES = {
 
 def read_file(path: Path) -> Iterator[Given]:
     try:
-        lines = enumerate(path.read_text(encoding="utf-8-sig").splitlines(), 1)
+        data = path.read_bytes()
+        encoding = "utf-16" if data.startswith((BOM_UTF16_LE, BOM_UTF16_BE)) else "utf-8-sig"
+        lines = enumerate(data.decode(encoding).splitlines(), 1)
     except (OSError, UnicodeDecodeError) as error:
         reason = error.strerror if isinstance(error, OSError) else "it is not UTF-8 text"
         raise UsageError(f"Cannot read --kafka-config {path}: {reason}.") from None
