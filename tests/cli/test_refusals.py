@@ -157,6 +157,7 @@ def test_other_text_is_no_duration(text):
 def test_every_option_has_a_flag_and_every_flag_is_in_the_manual():
     flags = [parameter for parameter in run.command.params if isinstance(parameter, click.Option)]
     options = {field.name for field in dataclasses.fields(Options)}
-    assert options - {flag.name for flag in flags} == {"first_rules"}  # which only a checkpoint sets
+    derived = {"first_rules", "destinations"}  # from a checkpoint, and from --to
+    assert options - {flag.name for flag in flags} == derived
     manual = (Path(__file__).parents[2] / "docs" / "cli.md").read_text()
     assert [flag.opts for flag in flags if f"`{max(flag.opts, key=len)}" not in manual] == []

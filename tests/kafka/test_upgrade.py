@@ -3,12 +3,11 @@
 import base64
 import json
 
-from kafka import KafkaAdminClient, KafkaConsumer, OffsetAndMetadata, TopicPartition
+from kafka import KafkaConsumer, OffsetAndMetadata, TopicPartition
 
 from scan_stream import Settings
 from scan_stream._engine.events import FIELDS
 from tests.support import samples
-from tests.support.brokers import messages_of
 from tests.support.upgrades import (
     assert_carried_on,
     assert_each_change_is_final_once,
@@ -21,12 +20,9 @@ def carry_on(job, version, ending):
     """The events of the earlier release, and those of this one."""
     group = json.loads((samples.unpack(version, job.folder) / f"kafka-{ending}.json").read_text())
     broker = job.broker
-    job.produce(
-        {"key": key, "value": value, "partition": 0} for key, value in messages_of(samples.readings())
-    )
-    with broker.client(KafkaAdminClient) as admin:
-        admin.create_topics({job.state_topic: {"num_partitions": 4, "replication_factor": 1}})
-        admin.wait_for_topics([job.state_topic], 60_000)
+    broker.make_again(job.topic, samples.KEEP_OLD_MESSAGES)
+    job.produce(samples.group_messages())
+    broker.create(job.state_topic)
     records = [(key.encode(), value and base64.b64decode(value)) for key, value in group["state"]]
     broker.produce(job.state_topic, [{"key": key, "value": value, "partition": 0} for key, value in records])
     with broker.client(KafkaConsumer, group_id=job.group, enable_auto_commit=False) as consumer:

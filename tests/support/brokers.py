@@ -41,19 +41,21 @@ class Broker:
     def client(self, kind, **settings):
         return closing(kind(bootstrap_servers=self.address.split(","), **self.settings(), **settings))
 
-    def new_topic(self, partitions=4):
-        topic = f"t{uuid.uuid4().hex[:10]}"
+    def new_topic(self, partitions=4, configs=None):
+        return self.create(f"t{uuid.uuid4().hex[:10]}", partitions, configs)
+
+    def create(self, topic, partitions=4, configs=None):
         with self.client(KafkaAdminClient) as admin:
-            admin.create_topics({topic: {"num_partitions": partitions, "replication_factor": 1}})
+            wanted = {"num_partitions": partitions, "replication_factor": 1, "configs": configs or {}}
+            admin.create_topics({topic: wanted})
             admin.wait_for_topics([topic], 60_000)
         return topic
 
-    def make_again(self, topic, partitions=4):
+    def make_again(self, topic, configs=None):
         with self.client(KafkaAdminClient) as admin:
             admin.delete_topics([topic])
             wait_for(lambda: topic not in admin.list_topics(), "the topic to go")
-            admin.create_topics({topic: {"num_partitions": partitions, "replication_factor": 1}})
-            admin.wait_for_topics([topic], 60_000)
+        self.create(topic, configs=configs)
 
     def producer(self, **settings):
         settings = {

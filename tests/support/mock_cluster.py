@@ -5,7 +5,6 @@ It is a stand-in. It creates no topic for a client, describes no group, and hide
 
 import ctypes
 import importlib.util
-import uuid
 from pathlib import Path
 
 import pytest
@@ -70,10 +69,8 @@ class MockCluster(Broker):
         unchecked = {"check_crcs": False} if "check_crcs" in kind.DEFAULT_CONFIG else {}
         return super().client(kind, **unchecked | settings)
 
-    def new_topic(self, partitions=4):
-        return self.create(f"t{uuid.uuid4().hex[:10]}", partitions)
-
-    def create(self, topic, partitions=4):
+    def create(self, topic, partitions=4, configs=None):
+        assert not configs, "a mock topic has no settings"
         assert self._call("topic_create", topic, partitions, len(BROKERS)) == 0
         for partition in range(partitions):
             self.set_leader(topic, partition, BROKERS[partition % len(BROKERS)])

@@ -47,6 +47,7 @@ KILLED = 8600  # one more change has been announced, and no state holds it
 OUTPUTS = ["out.csv", "out.jsonl", "out.lp", "out.parquet", "parts/"]
 TABLE = "upgraded_changes"
 FOLDER = "PYTHON_PATH"  # stands for the server's copy of scan-stream in the SQL function
+KEEP_OLD_MESSAGES = {"retention.ms": "-1"}
 
 
 def readings():
@@ -127,11 +128,19 @@ def _write_table(folder):
     (folder / "table.sql").write_text("".join(f"{statement};\n" for statement in statements))
 
 
+def group_messages():
+    """Always with the same timestamps, or a group would take them for those of another topic."""
+    return [
+        {"key": key, "value": value, "partition": 0, "timestamp_ms": json.loads(value)["ts"]}
+        for key, value in messages_of(readings())
+    ]
+
+
 def _write_group(folder):
     """One group, as a clean stop left it and as a kill would have a little later."""
-    messages = messages_of(readings())
+    messages = group_messages()
     with Noida() as broker:
-        topic = broker.new_topic(1)
+        topic = broker.new_topic(1, KEEP_OLD_MESSAGES)
         broker.produce(topic, messages[:SAVED])
         _follow(broker, topic, SAVED)
         (folder / "kafka-stopped.json").write_text(_describe_group(broker, topic))
