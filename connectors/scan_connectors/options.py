@@ -45,9 +45,8 @@ class Options:
     kafka_config: str | None = None
     schema_registry: str | None = None
     schema: str | None = None
-    destinations: tuple[
-        str, ...
-    ] = ()  # no flag: the kinds of the run's sinks, as `registry.kinds_of` has them
+    # No flag: the kinds of the run's sinks, as `registry.kinds_of` has them.
+    destinations: tuple[str, ...] = ()
 
     lateness: float | None = None
 

@@ -23,11 +23,6 @@ def state_topic(job):
         yield topic
 
 
-def live_keys(job):
-    latest = {record.key: record.value for record in job.broker.records(job.state_topic)}
-    return {key for key, value in latest.items() if value is not None}
-
-
 def snapshot_at(offset):
     return Snapshot(Mark(offset), {}, b"state %d" % offset, {"a": "cpu"})
 
@@ -39,7 +34,7 @@ def test_what_a_zombie_wrote_goes_with_the_next_snapshot(job, state_topic, is_wh
     job.broker.produce(job.state_topic, [*snapshot_at(5).to_records(0)[: 1 + is_whole], *neighbour])
     for offset in (9, 12):
         mark, trail = state_topic.write(0, snapshot_at(offset), trail)
-        assert live_keys(job) == trail.keys | dict(neighbour).keys()
+        assert job.live_state().keys() == trail.keys | dict(neighbour).keys()
     found, _ = state_topic.read(0, mark.snapshot_at)
     assert (found.state, found.measurements) == (b"state 12", {"a": "cpu"})
 
@@ -48,7 +43,7 @@ def test_two_writers_that_know_nothing_of_each_other_always_leave_one_snapshot(j
     trails = [state_topic.read(0, 0)[1]] * 2
     for offset, writer in enumerate([0, 1, 1, 0, 1, 0, 0]):
         _, trails[writer] = state_topic.write(0, snapshot_at(offset), trails[writer])
-        assert live_keys(job) == trails[writer].keys
+        assert job.live_state().keys() == trails[writer].keys
 
 
 def with_policy(monkeypatch, refused):

@@ -36,11 +36,6 @@ def expected():
     return by_series(events_of(READINGS))
 
 
-def live_keys(job):
-    latest = {record.key: record.value for record in job.broker.records(job.state_topic)}
-    return {key: value for key, value in latest.items() if value is not None}
-
-
 def test_events_are_json_keyed_by_series(any_job):
     any_job.produce(MESSAGES)
     stats = any_job.run()
@@ -156,7 +151,7 @@ def test_a_state_above_the_message_limit(job):
         bodies = [(row["sensor"].encode(), json.dumps(row["value_list"]).encode()) for row in rows]
         job.produce({"key": key, "value": value, "partition": 0} for key, value in bodies)
         job.run(sinks=[sink := ListSink()], emit="final")
-    assert sum(map(len, live_keys(job).values())) > 2**20
+    assert sum(map(len, job.live_state().values())) > 2**20
     late = [event for event in events_of(table, emit="final") if event["index"] > 250]
     assert len(late) > 50
     found = [event for event in sink.rows if event["index"] > 250]
@@ -178,7 +173,7 @@ def test_old_snapshots_and_expired_series_leave_the_state_topic(job):
     produce(["steady"] * 200, 1)
     assert job.run(idle_expiry=3600).expired == 20
     assert job.run(idle_expiry=3600).series == 1
-    assert len(live_keys(job)) == 4 * 2  # a manifest and one part for each partition
+    assert len(job.live_state()) == 4 * 2  # a manifest and one part for each partition
     cluster = Cluster(job.broker.address, None)
     assert cluster.cleanup_policy(job.state_topic) == "compact"
     cluster.close()

@@ -37,6 +37,11 @@ class Job:
     def events(self):
         return self.broker.events(self.output)
 
+    def live_state(self):
+        """The records of the state topic that have no tombstone, by key."""
+        latest = {record.key: record.value for record in self.broker.records(self.state_topic)}
+        return {key: value for key, value in latest.items() if value is not None}
+
     def run(self, options=None, *, sinks=None, settings=SETTINGS, **loop_options):
         """Read to the end, in this process."""
         options = replace(options or Options(), until_end=True)

@@ -16,7 +16,7 @@ def have_points(
 ) -> bool | None:
     """None if the brokers cannot tell now."""
     try:
-        if any(_group_has_read(place, consumer, topic.cluster.timeout) for place in places):
+        if any(_group_has_read(topic, place, consumer) for place in places):
             return True
         # Their owners may have only just started.
         led = topic.cluster.with_leaders(places)
@@ -27,8 +27,8 @@ def have_points(
     return False if len(led) == len(places) else None
 
 
-def _group_has_read(place: TopicPartition, consumer: KafkaConsumer, timeout: float) -> bool:
-    stored = consumer.committed(place, metadata=True, timeout_ms=timeout * 1000)
+def _group_has_read(topic: Topic, place: TopicPartition, consumer: KafkaConsumer) -> bool:
+    stored = topic.stored_offset(consumer, place)
     return bool(stored and (note := Mark.from_note(stored.metadata)) and note.points)
 
 

@@ -36,9 +36,10 @@ def _only_looks(topic: Topic) -> bool:
     if only_prints and is_terminal():
         log.info("Looking at %r without a group. To keep a place in it, give --group or --to.", topic.name)
         return True
-    theirs, members = _destinations(topic), topic.cluster.client_ids(topic.group)
+    theirs = _destinations(topic)
     if only_prints:
         # A member may have committed nothing yet, or be of a release whose notes do not say.
+        members = topic.cluster.client_ids(topic.group)
         if theirs - ours or not all(member.endswith(PRINTING_SUFFIX) for member in members):
             log.warning(
                 "The group %s is a service's, so this run only looks at the topic, and keeps no place in it. "
@@ -47,12 +48,13 @@ def _only_looks(topic: Topic) -> bool:
             )
             return True
     elif theirs and theirs.isdisjoint(ours):
-        _take_over(topic.group, " and ".join(sorted(theirs)), is_running=bool(members))
+        _take_over(topic, " and ".join(sorted(theirs)))
     return False
 
 
-def _take_over(group: str, theirs: str, *, is_running: bool) -> None:
-    if is_running:
+def _take_over(topic: Topic, theirs: str) -> None:
+    group = topic.group
+    if topic.cluster.client_ids(group):
         raise UsageError(
             f"The group {group} has a running worker that writes to {theirs}, and this run would take events "
             f"from it. Give --group a new name, or --group {group} to share its work all the same."
@@ -68,8 +70,7 @@ def _take_over(group: str, theirs: str, *, is_running: bool) -> None:
 def _destinations(topic: Topic) -> set[str]:
     consumer = topic.cluster.consumer(group_id=topic.group, group_instance_id=None)  # it never joins
     try:
-        timeout_ms = topic.cluster.timeout * 1000
-        stored = [consumer.committed(place, metadata=True, timeout_ms=timeout_ms) for place in topic.places()]
+        stored = [topic.stored_offset(consumer, place) for place in topic.places()]
         return {kind for each in stored if each for kind in destinations_in(each.metadata)}
     except DataError as error:
         raise DataError(f"Cannot tell whose the group {topic.group} is: {error} Or give --group.") from None

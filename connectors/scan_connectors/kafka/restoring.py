@@ -31,7 +31,7 @@ class Restorer:
     states: States
 
     def restore(self, place: TopicPartition) -> Partition:
-        stored = self.consumer.committed(place, metadata=True, timeout_ms=self.topic.cluster.timeout * 1000)
+        stored: Any = self.topic.stored_offset(self.consumer, place)
         note = stored and Mark.from_note(stored.metadata)
         is_old = bool(note) and is_of_version_1(stored.metadata)
         # Version 1 could leave snapshots before the noted place, and this is the chance to find them.
@@ -92,8 +92,9 @@ class Restorer:
         continuity = self.continuity
         if not continuity.holds(place, saved):
             lost = replace(saved, era=max(saved.era, note.era if note else 0))
-            start = replace(continuity.beginning(place), points=saved.points)
-            return (start := continuity.start_again(place, lost, start)), start
+            beginning = replace(continuity.beginning(place), points=saved.points)
+            start = continuity.start_again(place, lost, beginning)
+            return start, start
         committed = _committed(place, saved, stored, note)
         if committed != saved and not continuity.holds(place, committed):
             saved = committed = continuity.start_again(place, committed, saved)

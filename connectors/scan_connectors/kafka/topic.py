@@ -5,7 +5,7 @@ from __future__ import annotations
 import difflib
 from contextlib import AbstractContextManager
 
-from kafka import TopicPartition
+from kafka import KafkaConsumer, OffsetAndMetadata, TopicPartition
 
 from scan_connectors.errors import UsageError
 from scan_connectors.kafka.cluster import Cluster
@@ -41,6 +41,10 @@ class Topic:
         return [
             TopicPartition(self.name, number) for number in range(self.cluster.partition_count(self.name))
         ]
+
+    def stored_offset(self, consumer: KafkaConsumer, place: TopicPartition) -> OffsetAndMetadata | None:
+        """What the consumer's group has committed, with its note."""
+        return consumer.committed(place, metadata=True, timeout_ms=self.cluster.timeout * 1000)
 
     def close(self) -> None:
         try:
