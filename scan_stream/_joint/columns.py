@@ -123,8 +123,10 @@ class Columns:
     def latest_of(self, name: str) -> Latest:
         return latest_in(self.plan, self._rows[self.names.index(name)])
 
-    def follows_cycle(self, name: str) -> bool:
-        return bool(head_of(self._rows[self.names.index(name)])["period"])
+    def period_of(self, name: str) -> float:
+        """Of the cycle that a column follows, in its own readings; or 0."""
+        head = head_of(self._rows[self.names.index(name)])
+        return float(head["period"] / head["spacing"]) if head["period"] else 0.0
 
     def latest(self) -> tuple[int, list[str], Floats]:
         """The index at which they start, and the names and rows of the columns that are whole and move."""

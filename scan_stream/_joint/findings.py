@@ -14,6 +14,7 @@ from scan_core.views.findings import DETAILS
 from scan_stream._engine.events import RELATION, tag_of
 from scan_stream._engine.state import RECORD
 from scan_stream._joint.columns import Columns
+from scan_stream._joint.loudness import SIDE, loudness_findings
 from scan_stream._joint.signs import Sign
 from scan_stream._joint.survey import SHORTEST, Finding, Survey
 
@@ -33,7 +34,11 @@ class Look:
     def signs(self, since: int) -> list[Sign]:
         if self._survey is None:
             return []
-        findings = self._survey.findings(self._columns.settings.min_score, since - self._start)
+        bar, since = self._columns.settings.min_score, since - self._start
+        # Only a column's own views can tell its noisy hours from a change.
+        watched = np.array([self._columns.period_of(name) <= SIDE for name in self._names])
+        findings = self._survey.findings(bar, since)
+        findings += [each for each in loudness_findings(self._x, watched, bar) if each.place >= since]
         return list(filter(self._is_wanted, (self._sign(self._survey, each) for each in findings)))
 
     def prominence(self, sign: Sign) -> float | None:
@@ -47,8 +52,8 @@ class Look:
         before = min(place, finding.side)
         x = self._x[number, place - before : place + finding.side]
         r = _record(x, before)
-        r["kind"] = RELATION if finding.is_relation else effect.MEAN
-        if finding.is_relation and finding.of_levels:
+        r["kind"] = finding.kind
+        if finding.kind == RELATION and finding.of_levels:
             r["departure"] = survey.departure(number, place, finding.side)
         r["index"], r["time"], r["score"] = index, time, finding.score
         when = f"{index} {self._columns.seen} {time * self._columns.plan.tick}".encode()
@@ -60,11 +65,14 @@ class Look:
         r, plan = sign.record, self._columns.plan
         if r["kind"] == RELATION and math.isnan(r["departure"]):
             return True  # it has no size and no direction
-        if r["kind"] == effect.MEAN and self._columns.follows_cycle(sign.column):
+        if r["kind"] == effect.MEAN and self._columns.period_of(sign.column):
             return False  # only the column's own views can tell its day from a change
         rise = r["departure"] if r["kind"] == RELATION else r["mean_after"] - r["mean_before"]
+        size = abs(rise)
+        if r["kind"] == effect.VARIANCE:
+            rise, size = r["std_after"] - r["std_before"], r["distance"]
         noise = math.sqrt((r["std_before"] ** 2 + r["std_after"] ** 2) / 2)
-        return bool(abs(rise) >= max(plan.min_shift, plan.min_effect * noise) and plan.direction * rise >= 0)
+        return bool(size >= max(plan.min_shift, plan.min_effect * noise) and plan.direction * rise >= 0)
 
 
 def _record(x: Floats, split: int) -> Records:

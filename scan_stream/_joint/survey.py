@@ -8,7 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from scan_core import effect
 from scan_core.jit import Floats
+from scan_stream._engine.events import RELATION
 from scan_stream._joint.channels import BLOCK, block_means, channels_of, mixed, redundancy
 from scan_stream._joint.contrast import FIRST_OCTAVE, Pool, energies, z_scores
 
@@ -27,7 +29,7 @@ class Finding(NamedTuple):
     score: float
     weights: Floats  # of each column: 0 if it did not move
     of_levels: bool  # or else of how the columns step together
-    is_relation: bool  # it does not show in the columns' own levels
+    kind: int  # RELATION if it does not show in the columns themselves
 
 
 class _Group:
@@ -123,7 +125,7 @@ class Survey:
         most = np.abs(z).max()
         least = min(max(_MOVED, most * (_ECHO if is_relation else _MINOR)), most)
         weights = np.where(np.abs(z) >= least, z * z, 0.0)
-        return Finding(place, side, score, weights, of_levels, is_relation)
+        return Finding(place, side, score, weights, of_levels, RELATION if is_relation else effect.MEAN)
 
     def _place(self, z: Floats, near: int, side: int, of_levels: bool) -> int:
         """The best single step in the mixture of channels that moved."""

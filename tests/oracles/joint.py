@@ -43,3 +43,10 @@ def rows(readings):
             held = held[cut:]
         held.append(reading)
     return [{column: value for column, _, value in row} for row in [*closed, held]]
+
+
+def loudness_rise(column, place, side=128, block=8):
+    """The log ratio of the two sides' geometric means of their blocks' mean steps."""
+    steps = np.abs(np.diff(column[place - side - 1 : place + side]))
+    logs = [np.log(steps[at : at + block].mean()) for at in range(0, 2 * side, block)]
+    return np.mean(logs[side // block :]) - np.mean(logs[: side // block])

@@ -47,6 +47,13 @@ def lone_step(random):
     return noise(random, LENGTH, 8) + np.outer(after, np.arange(8) == 5), [place]
 
 
+def shaken(random):
+    """Three axes with a slow sway, which shake five times as hard for a few short spells."""
+    places = np.cumsum(random.integers([900, 150] * 4, [1500, 220] * 4)).tolist()
+    shaking = np.searchsorted(places, np.arange(LENGTH), "right") % 2
+    return noise(random, LENGTH, 3, 0.95) * (1 + 4 * shaking[:, None]), places
+
+
 def eventful(random, rows=9000):
     """Steps, an outage, a stray and a stuck sensor, under a shared load."""
     x = noise(random, rows, 4) + 2 * noise(random, rows, 1, 0.8)
