@@ -44,7 +44,7 @@ class Look:
     def prominence(self, sign: Sign) -> float | None:
         if self._survey is None or sign.column not in self._names:
             return None
-        return self._survey.prominence(sign.index - self._start)
+        return self._survey.prominence(self._names.index(sign.column), sign.index - self._start)
 
     def _sign(self, survey: Survey, finding: Finding) -> Sign:
         number, place = int(finding.weights.argmax()), finding.place

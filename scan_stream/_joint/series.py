@@ -21,7 +21,7 @@ from scan_stream._settings import Settings
 
 # Each column is one more chance of a false alarm. So their bar rises by this share as their number doubles,
 _RISE = 0.06
-# and a plain step must also score this share of min_score among all the columns' levels.
+# and a plain step must also score this share of min_score against how the levels usually move.
 _PROMINENCE = 0.5
 _CERTAIN = 4.0  # times min_score: no number of columns gives such a score by chance
 # A loosely placed change this near one that scores so much more is that one's aftermath or its run-up.

@@ -90,12 +90,14 @@ class Survey:
                 kept.append(peak)
         return list(filter(None, (self._finding(*peak, bar) for peak in kept if peak[1] * BLOCK >= since)))
 
-    def prominence(self, place: int) -> float | None:
-        """How clearly the levels as a whole move here. None if it is too near an end to say."""
+    def prominence(self, column: int, place: int) -> float | None:
+        """How clearly the levels move here, as a whole or in this column. None if it is too near an end."""
         block, own = round(place / BLOCK), self._own_levels
-        if not 1 << _LEAST_OCTAVE <= block < own.energies.shape[1] - (1 << _LEAST_OCTAVE):
+        if not 1 << FIRST_OCTAVE <= block < own.energies.shape[1] - (1 << FIRST_OCTAVE):
             return None
-        return own.pool.score(float(own.energies[FIRST_OCTAVE:, block - 1 : block + 2].max()))
+        near = slice(block - 1, block + 2)
+        alone = Pool(1, 1.0).score(float(np.square(own.z[FIRST_OCTAVE:, column, near]).max()))
+        return max(alone, own.pool.score(float(own.energies[FIRST_OCTAVE:, near].max())))
 
     def departure(self, column: int, place: int, side: int) -> float:
         """How far a column moved from what the others foretell, in its own units."""

@@ -85,6 +85,13 @@ def test_no_step_that_a_column_shows_plainly_is_lost(seed):
     assert set(places) <= {change.index for change in ss.detect(x).changes}
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_many_quiet_columns_do_not_drown_a_short_step_in_one(seed):
+    x = noise(np.random.default_rng(seed), 1200, 24, 0.5)
+    x[600:660, 3] += 2.5
+    assert ss.detect(x).change_points == pytest.approx([600, 660], abs=5)
+
+
 QUIET = {
     "correlated": lambda r: noise(r, 30_000, 8, 0.7) @ r.standard_normal((8, 8)),
     "a slow shared load": lambda r: noise(r, 30_000, 5) + 15 * noise(r, 30_000, 1, 0.99),
