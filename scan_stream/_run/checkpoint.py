@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import sys
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import IO
@@ -63,7 +64,8 @@ class CheckpointFile:
             draft.replace(self._path)
             sync_folder(self._path.parent)
         except OSError as error:
-            draft.unlink(missing_ok=True)
+            with suppress(OSError):  # a disk that has turned read-only refuses this too
+                draft.unlink()
             raise UnavailableError(
                 f"Cannot write the checkpoint {self._path}: {error.strerror}. "
                 "The previous one still holds, so repeat the command once this is fixed."
