@@ -117,11 +117,11 @@ class _Measurement(History):
         return batch, len(batch.values)
 
     def _numbers(self, field: str, cells: tuple[object, ...]) -> NDArray[np.float64]:
-        try:
-            return np.array(cells, np.float64)
-        except ValueError:  # a field's type may differ from one shard to the next
+        # A field's type may differ from one shard to the next, and numpy would take "404" for a number.
+        if str in set(map(type, cells)):
             self._warn("The field %r holds strings at some times. Those points are skipped.", field)
-            return np.array([None if isinstance(cell, str) else cell for cell in cells], np.float64)
+            cells = tuple(None if isinstance(cell, str) else cell for cell in cells)
+        return np.array(cells, np.float64)
 
     def _where(self, start: Tick, stop: Tick) -> str:
         return f"WHERE time >= {start} AND time <= {stop - 1}{self._filter}"

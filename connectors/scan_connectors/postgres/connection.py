@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
@@ -36,6 +37,7 @@ _TOO_SLOW = ("57014", "40001", "53400", "72000")
 # libpq's variables for those of our defaults that have one.
 _VARIABLES = {"connect_timeout": "PGCONNECT_TIMEOUT", "target_session_attrs": "PGTARGETSESSIONATTRS"}
 _BAD_LOGIN = ("password", "authentication", "does not exist", "pg_hba.conf", "permission denied", "invalid")
+_QUOTED_NAME = re.compile(r""""[^"]*"|'[^']*'""")
 
 
 def quote(name: str) -> str:
@@ -132,8 +134,9 @@ class Database:
             )
         except psycopg.Error as error:
             reason = str(error).splitlines()[0].removeprefix("connection failed: ").rstrip(".")
-        if any(phrase in reason for phrase in _BAD_LOGIN):
-            advice = CREDENTIALS if "password" in reason else "Check the URL's user, database and parameters."
+        words = _QUOTED_NAME.sub("", reason)  # a host may well be called "authentication-db"
+        if any(phrase in words for phrase in _BAD_LOGIN):
+            advice = CREDENTIALS if "password" in words else "Check the URL's user, database and parameters."
             raise UsageError(f"PostgreSQL refused the login: {reason}. {advice}")
         raise OutageError(
             f"Cannot reach PostgreSQL: {reason}. Check that it is running and that the URL is right."
