@@ -18,6 +18,7 @@ from scan_connectors.kafka.properties import ALIASES, FOREIGN, Given, read_file,
 log = logging.getLogger(__name__)
 
 ENVIRONMENT_PREFIX = "SCAN_STREAM_KAFKA_"
+LONGEST_NAME = 249  # of a topic, by Kafka's own rule
 
 _KNOWN = {**KafkaProducer.DEFAULT_CONFIG, **KafkaConsumer.DEFAULT_CONFIG}
 _DEFAULTS: dict[str, Any] = {
@@ -51,7 +52,7 @@ _CHOSEN = {"acks": ("all", "-1"), "enable_auto_commit": ("false",), "isolation_l
 _CHOICES = {
     "security_protocol": ("PLAINTEXT", "SSL", "SASL_PLAINTEXT", "SASL_SSL"),
     "sasl_mechanism": ("PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512", "GSSAPI", "AWS_MSK_IAM"),
-    "compression_type": ("gzip", "snappy", "lz4", "zstd"),
+    "compression_type": ("none", "gzip", "snappy", "lz4", "zstd"),
 }
 
 
@@ -92,8 +93,8 @@ def _are_servers(servers: str) -> bool:
 
 
 def checked_name(name: str, what: str) -> str:
-    if not re.fullmatch(r"[A-Za-z0-9._-]{1,249}", name) or name in (".", ".."):
-        raise UsageError(f"The {what} {name!r} must be 1 to 249 letters, digits, '.', '_' or '-'.")
+    if not re.fullmatch(r"[A-Za-z0-9._-]+", name) or len(name) > LONGEST_NAME or name in (".", ".."):
+        raise UsageError(f"The {what} {name!r} must be 1 to {LONGEST_NAME} letters, digits, '.', '_' or '-'.")
     return name
 
 
@@ -136,7 +137,7 @@ def _convert(name: str, text: str) -> Any:
     if name in _CHOICES:
         for choice in _CHOICES[name]:
             if choice.lower() == text.lower():
-                return choice
+                return None if choice == "none" else choice
         raise ValueError("one of " + ", ".join(_CHOICES[name]))
     if name == "bootstrap_servers":
         servers = re.sub(r"\s|\w+://", "", text)  # some providers write SASL_SSL://host:9092

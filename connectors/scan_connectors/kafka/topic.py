@@ -9,7 +9,7 @@ from kafka import KafkaConsumer, OffsetAndMetadata, TopicPartition
 
 from scan_connectors.errors import UsageError
 from scan_connectors.kafka.cluster import Cluster
-from scan_connectors.kafka.config import checked_name, parse_address
+from scan_connectors.kafka.config import LONGEST_NAME, checked_name, parse_address
 from scan_connectors.kafka.messages import Decoder
 from scan_connectors.options import Options
 
@@ -26,8 +26,8 @@ class Topic:
         self.name = address.topic
         self.is_one_of_several = shared is not None
         self.from_latest = options.start_from == "latest"
-        self.group = checked_name(options.group or f"scan-stream.{self.name}", "group")
-        self.state_name = checked_name(f"{STATE_PREFIX}{self.name}.{self.group}", "state topic")
+        self.group = checked_name(options.group, "group") if options.group else f"scan-stream.{self.name}"
+        self.state_name = _state_name(self.name, self.group)
         self.dead_letters = dead_letter_topic(options.dead_letter, address.servers, self.name)
         self.decoder = Decoder(options, self.name)
         self.cluster = shared or Cluster(address.servers, options.kafka_config)
@@ -51,6 +51,16 @@ class Topic:
         finally:
             if not self.is_one_of_several:
                 self.cluster.close()
+
+
+def _state_name(topic: str, group: str) -> str:
+    name = f"{STATE_PREFIX}{topic}.{group}"
+    if len(name) > LONGEST_NAME:
+        raise UsageError(
+            f"The state topic {name!r} would be longer than the {LONGEST_NAME} characters that Kafka allows. "
+            "Give a shorter --group, or read a topic with a shorter name."
+        )
+    return name
 
 
 def check_exists(name: str, topics: list[str], cluster: Cluster) -> None:
