@@ -5,6 +5,10 @@ set -eu
 : "${NUMBA_CACHE_DIR:?Set it to the folder that the service will use.}"
 scan_stream=${1:?Give the path of the scan-stream command.}
 
+# Relative paths must still hold in the temporary folder.
+case $NUMBA_CACHE_DIR in /*) ;; *) NUMBA_CACHE_DIR=$PWD/$NUMBA_CACHE_DIR ;; esac
+case $scan_stream in /*) ;; */*) scan_stream=$PWD/$scan_stream ;; esac
+
 folder=$(mktemp -d)
 trap 'rm -r "$folder"' EXIT
 cd "$folder"
