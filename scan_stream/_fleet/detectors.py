@@ -12,12 +12,13 @@ from scan_core.jit import Floats
 from scan_stream._engine import stored
 from scan_stream._engine.latest import Latest
 from scan_stream._engine.runner import Output, Runner
+from scan_stream._fleet.inputs import codes_and_names
 from scan_stream._fleet.outputs import joined
 from scan_stream._fleet.retuning import Restart, needing_restart
 from scan_stream._fleet.tuning import Tuning
 from scan_stream._settings import Settings
 
-_NO_LIMIT = 2**31 - 1
+_NO_LIMIT = 2**31 - 1  # on series: the caller has one for all the runners together
 
 
 class Detectors:
@@ -33,7 +34,7 @@ class Detectors:
         self._threads, self._windows = threads, windows
         self._time_type: pa.DataType | None = None
         self._runners: dict[Settings, Runner] = {}
-        self._homes: dict[str, Runner] = {}
+        self._homes: dict[str, Runner] = {}  # the runner that holds each series
 
     @property
     def names(self) -> KeysView[str]:
@@ -59,8 +60,7 @@ class Detectors:
         if not self.tuning.rules and not self.retiring:
             return self._feed(self._runner(self.tuning.settings), series, values, times)
         codes: dict[Runner, list[int]] = defaultdict(list)
-        used = series.indices.unique()
-        for code, name in zip(used.to_pylist(), series.dictionary.take(used).to_pylist(), strict=True):
+        for code, name in zip(*codes_and_names(series), strict=True):
             codes[self._homes[name] if name in self._homes else self._runner_for(name)].append(code)
         if len(codes) == 1:
             return self._feed(next(iter(codes)), series, values, times)

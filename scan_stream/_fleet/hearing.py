@@ -28,7 +28,7 @@ HEARD = np.dtype(
         ("time", "<f8"),
         ("other_time", "<f8"),  # where its times stood before they last jumped
         ("row", "<i8"),  # how many rows the source had given; 0 before the first point
-        ("elapsed", "<f8"),  # the source's, at that row
+        ("elapsed", "<f8"),  # `SOURCE`'s field of that name, at that row
         ("received", "<f8"),  # by the wall clock
     ]
 )
@@ -39,9 +39,10 @@ SOURCE = np.dtype(
         ("elapsed", "<f8"),  # how far the front has moved in ordinary steps, which leaves out wrong clocks
     ]
 )
+# A series falls silent or, if there is a reading in `after`, returns.
 TURN = np.dtype(
     [("row", "i8"), ("slot", "i8"), ("index", "i8"), ("word", "i8"), ("before", "f8"), ("after", "f8")]
-)  # a series falls silent, or with a reading `after` it, returns
+)
 
 
 class Rows(NamedTuple):
@@ -110,11 +111,5 @@ def _note_time(series: Records, time: float, word: int) -> None:
 
 @leaf
 def _fill(turn: Records, row: int, slot: int, index: int, word: int, before: float, after: float) -> None:
-    turn.row, turn.slot, turn.index, turn.word, turn.before, turn.after = (
-        row,
-        slot,
-        index,
-        word,
-        before,
-        after,
-    )
+    turn.row, turn.slot, turn.index, turn.word = row, slot, index, word
+    turn.before, turn.after = before, after

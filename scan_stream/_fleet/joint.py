@@ -16,7 +16,7 @@ from scan_stream._engine.intake import LARGEST_VALUE
 from scan_stream._engine.latest import Latest
 from scan_stream._engine.runner import Output
 from scan_stream._engine.stages import NO_TIMES
-from scan_stream._engine.state import NO_TIME
+from scan_stream._fleet.inputs import codes_and_names, time_words
 from scan_stream._fleet.retuning import Restart, needing_restart
 from scan_stream._fleet.tuning import Tuning
 from scan_stream._joint.detector import pack, records_of, unpack
@@ -56,7 +56,7 @@ class JointDetectors:
         self.missing = 0
         self._clock: Clock | None = None
         self._joints: dict[str, _Joint] = {}
-        self._homes: dict[str, _Joint] = {}
+        self._homes: dict[str, _Joint] = {}  # by the source's name for each column
         self._has_warned = False
 
     @property
@@ -86,10 +86,7 @@ class JointDetectors:
         return refused
 
     def feed(self, series: pa.DictionaryArray, values: Floats, times: pa.Array | None) -> Output:
-        words = np.full(len(values), NO_TIME)
-        if times is not None and not pa.types.is_null(times.type):
-            self._clock = self._clock or Clock.of(times.type)
-            words = self._clock.encode(times)
+        words, self._clock = time_words(times, len(values), self._clock)
         self.missing += len(values) - int(np.count_nonzero(np.abs(values) <= LARGEST_VALUE))
         joints, owners, columns = self._sort_out(series)
         readings = Readings(columns, values, words, seconds_of(words, self._clock))
@@ -162,9 +159,9 @@ class JointDetectors:
 
     def _sort_out(self, series: pa.DictionaryArray) -> tuple[list[_Joint], Ints, Ints]:
         """The joint series in a batch, and for each reading the number of its own and of its column."""
-        used, numbers = series.indices.unique(), dict[_Joint, int]()
+        numbers: dict[_Joint, int] = {}
         places = np.zeros((2, len(series.dictionary)), np.int64)
-        for code, name in zip(used.to_pylist(), series.dictionary.take(used).to_pylist(), strict=True):
+        for code, name in zip(*codes_and_names(series), strict=True):
             joint = self._homes.get(name) or self._join(name)
             places[:, code] = numbers.setdefault(joint, len(numbers)), joint.members[name]
         codes = series.indices.to_numpy()

@@ -12,9 +12,9 @@ from scan_stream._fleet.tuning import Tuning
 from scan_stream._settings import Settings, to_dict
 
 # These give a series' buffers their sizes, or the numbers in them their meaning.
-_OF_BUFFERS = ("transform", "period", "timezone", "windows", "merge", "radius", "cluster_span", "check")
-# These do so only at some values, which the length of the row shows.
-_AT_TIMES = ("views", "horizon")
+_ALWAYS_RESTART = ("transform", "period", "timezone", "windows", "merge", "radius", "cluster_span", "check")
+# These do so only at some values, which change the length of a series' state.
+_MAY_RESTART = ("views", "horizon")
 
 
 @dataclass(frozen=True)
@@ -48,8 +48,8 @@ class Restart:
 def needing_restart(old: Settings, new: Settings) -> tuple[str, ...]:
     """The fields whose change leaves a series' state of no use."""
     was, now = to_dict(old), to_dict(new)
-    if changed := tuple(name for name in _OF_BUFFERS if was[name] != now[name]):
+    if changed := tuple(name for name in _ALWAYS_RESTART if was[name] != now[name]):
         return changed
     if row_words(make_plan(old)[0]) == row_words(make_plan(new)[0]):
         return ()
-    return tuple(name for name in _AT_TIMES if was[name] != now[name])
+    return tuple(name for name in _MAY_RESTART if was[name] != now[name])

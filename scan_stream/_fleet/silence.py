@@ -24,6 +24,7 @@ from scan_stream._engine.latest import Latest
 from scan_stream._engine.runner import Output
 from scan_stream._engine.state import NO_TIME
 from scan_stream._fleet.hearing import HEARD, SLACK, SOURCE, TURN, Rows, hear
+from scan_stream._fleet.inputs import codes_and_names, time_words
 from scan_stream._fleet.silence_events import to_output
 from scan_stream._fleet.tuning import Tuning
 
@@ -41,7 +42,7 @@ class Silence:
         self._most_gone = most_gone
         self._slots: dict[str, int] = {}
         self._names: list[str] = []
-        self._room = np.zeros(0, HEARD)
+        self._room = np.zeros(0, HEARD)  # `_heard`, and spare records for series to come
         self._source = np.array([(0, math.nan, 0.0)], SOURCE)
         self._gone: dict[str, None] = {}  # forgotten while silent, and owed an event if they return
         self._now = 0.0
@@ -61,13 +62,10 @@ class Silence:
     def hear(
         self, series: pa.DictionaryArray, values: Floats, times: pa.Array | None, late: NDArray[np.bool_]
     ) -> Output:
-        used = series.indices.unique()
+        codes, names = codes_and_names(series)
         slots = np.zeros(len(series.dictionary), np.int64)
-        slots[used.to_numpy()] = [self._slot(name) for name in series.dictionary.take(used).to_pylist()]
-        words = np.full(len(values), NO_TIME)
-        if times is not None and not pa.types.is_null(times.type):
-            self.clock = self.clock or Clock.of(times.type)
-            words = self.clock.encode(times)
+        slots[codes] = [self._slot(name) for name in names]
+        words, self.clock = time_words(times, len(values), self.clock)
         readings = np.where(np.abs(values) <= LARGEST_VALUE, values, np.nan)
         rows = Rows(slots[series.indices.to_numpy()], readings, seconds_of(words, self.clock), words, late)
         spans = float(self._heard["span"].min()), max(self._tuning.silences)
@@ -96,6 +94,7 @@ class Silence:
         return output
 
     def recall(self, silenced: Silenced) -> Output:
+        """Make silent the series that these verdicts cover, and return the events of those that were not."""
         heard = self._heard
         judged = np.zeros(len(heard), np.bool_)
         for span, row in silenced.get("rows", {}).items():
@@ -156,7 +155,8 @@ class Silence:
                 self._room = np.resize(self._room, 2 * slot + 16)
             self._names.append(name)
             span, nothing = self._span(name), math.nan
-            is_silent = self._gone.pop(name, False) is None and span < math.inf
+            is_silent = name in self._gone and span < math.inf
+            self._gone.pop(name, None)
             self._room[slot] = (span, is_silent, 0, nothing, 0, nothing, NO_TIME, nothing, nothing, 0, 0, 0)
         return self._slots[name]
 

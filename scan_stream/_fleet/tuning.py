@@ -86,7 +86,7 @@ class Tuning:
         """The tuning that a state was saved under. What its release did not have is taken from this one."""
         stored = header["settings"]
         rules = [Rule(rule["match"], _without(rule, ["match"])) for rule in header.get("rules", ())]
-        if "views" not in stored:
+        if "views" not in stored:  # version 1, which had no rules: ours apply to the settings that it lacked
             known = [*stored, *Treatment._fields]
             rules = [Rule(rule.patterns, _without(rule.changes, known)) for rule in self.rules]
         saved = Tuning(from_dict(stored, self.settings), rules, header.get("silence", 0.0))

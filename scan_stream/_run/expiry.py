@@ -1,8 +1,9 @@
 """A clock for idle series that is read from the stream, so that a replay expires the same ones.
 
-Time is the median of each block of 16 rows, so a few wild timestamps do not count. When it has moved a
-quarter of the expiry time, the epoch moves by one, however far the jump and in either direction. A
-burst from a wrong clock therefore costs one epoch and gives it back.
+Time is the median of each block of 16 rows, so a few wild timestamps do not count. The clock counts epochs.
+When time has moved a quarter of --idle-expiry, the count moves by one, however far the jump and in either
+direction. A burst from a wrong clock therefore adds one epoch, and its end takes that back. A series expires
+once the count is more than four past that of its latest point.
 """
 
 from __future__ import annotations
@@ -26,7 +27,7 @@ class IdleClock:
     started: float | None = None  # the time at which this epoch began, in seconds
     spare: list[float] = field(default_factory=list)  # times that do not fill a block yet
 
-    def turns(self, batch: Batch, expiry: float) -> Iterator[tuple[int, int]]:
+    def steps(self, batch: Batch, expiry: float) -> Iterator[tuple[int, int]]:
         """Yield (row, step): the epoch is to move by `step` just before that row."""
         times = batch.times if batch.arrivals is None else batch.arrivals
         if times is None:

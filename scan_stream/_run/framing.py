@@ -14,7 +14,7 @@ from typing import Any
 
 from scan_connectors.errors import DataError
 
-VERSION = 2  # laid out as version 1, whose settings and detectors know no views
+VERSION = 2  # version 1 has the same layout, but its settings and detectors know no views
 _U32 = struct.Struct("<I")
 _U64 = struct.Struct("<Q")
 

@@ -18,7 +18,7 @@ from scan_stream._engine.runner import Output
 from scan_stream._fleet.tuning import Rule, Tuning
 from scan_stream._run.metrics import serve_metrics
 from scan_stream._run.partitions import Partitions
-from scan_stream._run.setup import Setup, check_joint
+from scan_stream._run.setup import MAX_SERIES, Setup, check_joint
 from scan_stream._run.stats import Stats
 from scan_stream._run.stores import Store, open_store
 from scan_stream._settings import Settings
@@ -27,7 +27,7 @@ Emit = Literal["final", "all", "windows"]
 
 COMMIT_SECONDS = 1.0
 LIVE_COMMIT_SECONDS = 0.1  # while events from a live source wait, unless commits are slow
-MAX_SERIES = 1_000_000
+COMMIT_SHARE = 0.1  # of the run's time: about the most that those early commits may take
 PARTITION_MAX_SERIES = 100_000
 PARTITION_IDLE_EXPIRY = 7 * 86_400.0  # a topic has no end at which its one-off keys would go
 
@@ -51,7 +51,7 @@ def run(
     stop: threading.Event | None = None,
     on_progress: Callable[[Stats], None] | None = None,
 ) -> Stats:
-    """Detect changes until the source ends or `stop` is set. Releases the source and the sinks."""
+    """Detect changes until the source ends or `stop` is set. Releases the source and each open sink."""
     stats = Stats()
     stop = stop or threading.Event()
     emit = emit or ("all" if source.endless else "final")
@@ -149,9 +149,8 @@ class _Delivery:
 
     def due(self) -> bool:
         elapsed = time.monotonic() - self._committed_at
-        if self._live and self._waiting and elapsed >= max(LIVE_COMMIT_SECONDS, 10 * self._commit_took):
-            return True
-        return elapsed >= COMMIT_SECONDS
+        soonest = max(LIVE_COMMIT_SECONDS, self._commit_took / COMMIT_SHARE)
+        return elapsed >= COMMIT_SECONDS or (self._live and self._waiting and elapsed >= soonest)
 
     def commit(self, *, last: bool) -> None:
         """The commit order. A crash between any two steps loses nothing.

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from scan_connectors.contract import PartitionedSource, PartitionKey, Source
+from scan_connectors.contract import PartitionedSource, PartitionKey, Source, topic_of
 from scan_connectors.errors import UsageError, require
 from scan_stream._run.stats import Stats
 
@@ -15,7 +15,7 @@ COUNTERS = {
     "points": ("points", "Points taken by the detectors, missing ones included."),
     "missing": ("missing_points", "Points that were null, NaN or infinite."),
     "late": ("late_points", "Points dropped for coming after --lateness."),
-    "refused": ("refused_points", "Points dropped because of --max-series."),
+    "refused": ("refused_points", "Points dropped for the limit on series, or on joint columns."),
     "ignored": ("ignored_points", "Points of series that a rule ignores."),
     "bad_records": ("bad_records", "Records that could not be read."),
     "events": ("events", "Events written."),
@@ -51,8 +51,9 @@ class _Collector:
 
 
 def _labels(partition: PartitionKey) -> dict[str, str]:
-    topic, _, number = str(partition).rpartition(":")
-    return {"topic": topic, "partition": number} if topic else {"partition": number}
+    if topic := topic_of(partition):
+        return {"topic": topic, "partition": str(partition).removeprefix(f"{topic}:")}
+    return {"partition": str(partition)}
 
 
 @contextmanager

@@ -53,14 +53,15 @@ class Pipeline:
             else Detectors(setup.tuning, threads=setup.threads, windows=setup.windows)
         )
         self._reorderer = None if setup.lateness is None else Reorderer(setup.lateness)
-        self._clock = IdleClock()
+        self._idle_clock = IdleClock()
         self._settled = Settled(lambda name: min(self.tuning.of(name).settings.windows), {})
-        self._ended = False  # and no point has come since
-        self._is_retuned = False  # or may be, and no row has come since
-        self._checked: Tuning | None = None  # against the source's times
+        self._ended = False  # the source has ended, and no point has come since
+        self._may_retire = False  # series may be due to retire, which the next row sees to
+        self._checked: Tuning | None = None  # the last tuning that was found to suit the source's times
         self.silence = Silence(setup.tuning, setup.max_series) if setup.tuning.silences else None
         self.admission = Admission(setup, self._detectors)
-        # Lets a database tell our close changes from another run's report of the same one.
+        # Lets a database tell two close changes of this run from two runs' reports of one change.
+        # A state that is rebuilt from its rows must get the same name again, so its first row names it.
         self.run = "" if setup.replayed else secrets.token_hex(_RUN_BYTES)
         if state is not None:
             self._load(state)
@@ -88,20 +89,20 @@ class Pipeline:
         if not self._setup.allow_restart and (restart := self._detectors.restart_under(tuning)):
             raise RestartError(f"{restart} To let those start afresh, add --allow-restart. Or go back.")
         self._detectors.retune(tuning)
-        self._is_retuned = True
+        self._may_retire = True
         self.silence = (self.silence or Silence(tuning, self._setup.max_series)) if tuning.silences else None
         if self.silence:
-            self.silence.clock = self._time_type and Clock.of(self._time_type)
+            self.silence.clock = self._clock
             self.silence.retune(tuning, self.admission.last_seen, self._latest)
 
     def feed(self, batch: Batch, stats: Stats) -> list[Output]:
-        outputs = self._retire(stats) if self._is_retuned and len(batch.values) else []
+        outputs = self._retire(stats) if self._may_retire and len(batch.values) else []
         self.admission.newcomers = []
         start = 0
         if self._setup.idle_expiry and len(batch.values):
-            for end, step in self._clock.turns(batch, self._setup.idle_expiry):
+            for end, step in self._idle_clock.steps(batch, self._setup.idle_expiry):
                 outputs += self._take(take(batch, np.arange(start, end)), stats)
-                self._clock.epoch += step
+                self._idle_clock.epoch += step
                 outputs += self._expire(stats)
                 start = end
         outputs += self._take(take(batch, np.arange(start, len(batch.values))) if start else batch, stats)
@@ -123,7 +124,7 @@ class Pipeline:
         self._ended = False
         self.run = self.run or _run_that_starts_with(batch, self.tuning.settings)
         self._check_times(batch.times)
-        batch = self.admission.admit(batch, self._clock.epoch, stats)
+        batch = self.admission.admit(batch, self._idle_clock.epoch, stats)
         if not len(batch.values):
             return []
         if self._reorderer is None:
@@ -162,7 +163,7 @@ class Pipeline:
     def _retire(self, stats: Stats) -> list[Output]:
         """Points held for --lateness wait for a series that restarts, and are the last of one that goes."""
         ignored = [name for name in self.admission.last_seen if self.tuning.of(name).ignore]
-        self._is_retuned = False
+        self._may_retire = False
         if not ignored and not self._detectors.retiring:
             return []
         outputs = [*self._flush(ignored, stats), self._settled.without_repeats(self._detectors.retire())]
@@ -172,7 +173,7 @@ class Pipeline:
         return outputs
 
     def _expire(self, stats: Stats) -> list[Output]:
-        oldest = self._clock.epoch - EPOCHS_TO_EXPIRE
+        oldest = self._idle_clock.epoch - EPOCHS_TO_EXPIRE
         names = [name for name, epoch in self.admission.last_seen.items() if epoch < oldest]
         if not names:
             return []
@@ -208,6 +209,10 @@ class Pipeline:
     def _time_type(self) -> pa.DataType | None:
         return self._reorderer.time_type if self._reorderer else self._detectors.time_type
 
+    @property
+    def _clock(self) -> Clock | None:
+        return None if self._time_type is None else Clock.of(self._time_type)
+
     def dump(self) -> bytes:
         time_type = self._time_type
         header = {
@@ -216,7 +221,7 @@ class Pipeline:
             "lateness": self._setup.lateness,
             "time_type": time_type and pa.schema([("time", time_type)]).serialize().to_pybytes().hex(),
             "series": self.admission.last_seen,
-            "clock": asdict(self._clock),
+            "clock": asdict(self._idle_clock),
             "ended": self._ended,
             "run": self.run,
             "settled": self._settled.entries,
@@ -245,9 +250,9 @@ class Pipeline:
             if self._reorderer:
                 self._reorderer.time_type = time_type
         self.admission.last_seen = header["series"]
-        self._is_retuned = True
+        self._may_retire = True
         self.run = header.get("run", self.run)
-        self._clock = IdleClock(**header["clock"])
+        self._idle_clock = IdleClock(**header["clock"])
         self._ended, self._settled.entries = header["ended"], header["settled"]
         try:
             self._detectors.tuning = self._setup.tuning.as_stored(header)
@@ -256,7 +261,7 @@ class Pipeline:
             raise DataError(str(error).rstrip(".") + ".") from None
         self.silence = Silence(self.tuning, self._setup.max_series) if "heard" in header else None
         if self.silence:
-            self.silence.clock = self._time_type and Clock.of(self._time_type)
+            self.silence.clock = self._clock
             self.silence.load(header["heard"], next(blobs))
 
     def _load_series(self, blobs: Iterator[bytes]) -> None:

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from scan_connectors.contract import Batch
 from scan_connectors.durations import PER_SECOND
+from scan_stream._fleet.inputs import codes_and_names
 
 
 def take(batch: Batch, rows: NDArray[np.intp]) -> Batch:
@@ -20,8 +21,7 @@ def take(batch: Batch, rows: NDArray[np.intp]) -> Batch:
 
 def names_in_use(series: pa.DictionaryArray) -> list[str]:
     """The names that rows refer to, in the order of their first rows."""
-    names: list[str] = series.dictionary.take(series.indices.unique()).to_pylist()
-    return names
+    return codes_and_names(series)[1]
 
 
 def time_numbers(times: pa.Array) -> tuple[NDArray[Any], NDArray[np.bool_]]:

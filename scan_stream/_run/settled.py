@@ -12,7 +12,7 @@ import numpy as np
 
 from scan_stream._engine.runner import Output
 
-KEPT_PER_SERIES = 1024
+KEPT_PER_SERIES = 1024  # bounds the state of a source that ends and grows again and again
 
 Entry = tuple[str, int, str]  # id, index, status
 

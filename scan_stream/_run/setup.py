@@ -7,6 +7,8 @@ from dataclasses import dataclass
 from scan_connectors.errors import UsageError
 from scan_stream._fleet.tuning import Tuning
 
+MAX_SERIES = 1_000_000
+
 
 @dataclass(frozen=True, kw_only=True)
 class Setup:
@@ -15,7 +17,7 @@ class Setup:
     windows: bool = False
     lateness: float | None = None
     idle_expiry: float | None = None
-    max_series: int = 1_000_000
+    max_series: int = MAX_SERIES
     live: bool = False
     stop_at_limit: bool = True  # or else turn new series away, because a service has to stay up
     resumable: bool = False

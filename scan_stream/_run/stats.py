@@ -16,7 +16,7 @@ class Stats:
     events: int = 0  # events written, as chosen by --emit
     bad_records: int = 0
     late: int = 0  # points dropped for coming after --lateness
-    refused: int = 0  # points dropped because their series would pass --max-series
+    refused: int = 0  # points dropped because their series would pass --max-series, or the columns of --joint
     ignored: int = 0  # points of series that a rule ignores
     silent: int = 0  # series that are silent now
     expired: int = 0  # series forgotten after --idle-expiry

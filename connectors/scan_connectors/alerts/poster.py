@@ -11,6 +11,7 @@ from ssl import SSLError
 from typing import Any
 
 from scan_connectors.alerts.address import Address
+from scan_connectors.database.headers import login_variables
 from scan_connectors.database.http import BUSY, CONNECT_SECONDS, seconds_to_wait, short_line
 from scan_connectors.database.retry import OutageError
 from scan_connectors.database.sink import UnfitError
@@ -81,10 +82,7 @@ class Poster:
         if status < 400:
             return UsageError(f"{answer} A redirect could leak the secret. Give the URL that it leads to.")
         if status in (401, 403):
-            return UsageError(
-                f"{answer} Check the URL's secret, or set {variables}_TOKEN, "
-                f"or {variables}_USERNAME and {variables}_PASSWORD."
-            )
+            return UsageError(f"{answer} Check the URL's secret, or set {login_variables(variables)}.")
         return UsageError(f"{answer} Check the URL's path, and that the webhook still exists.")
 
     def _shown(self, words: str) -> str:

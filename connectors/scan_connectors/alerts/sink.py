@@ -7,12 +7,13 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from scan_connectors.alerts.allowance import Allowance
 from scan_connectors.contract import Sink
+from scan_connectors.database.headers import URL_PREFIX
 from scan_connectors.database.urls import Url
 from scan_connectors.errors import UsageError
 from scan_connectors.options import Options
 from scan_connectors.outputs.routine import RoutineFilter
 
-SETTINGS = ("summary", "timezone", "header.")
+SETTINGS = ("summary", "timezone", URL_PREFIX)
 
 
 class AlertSink(Sink):

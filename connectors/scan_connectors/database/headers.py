@@ -25,6 +25,10 @@ def headers_for(url: Url, variables: str, token_scheme: str) -> tuple[dict[str, 
     return headers | {name.lower(): value for name, value in given.items()}, secrets
 
 
+def login_variables(variables: str) -> str:
+    return f"{variables}_TOKEN, or {variables}_USERNAME and {variables}_PASSWORD"
+
+
 def _login(variables: str, token_scheme: str) -> tuple[dict[str, str], list[str]]:
     token, user, password = (
         os.environ.get(f"{variables}_{name}", "") for name in ("TOKEN", "USERNAME", "PASSWORD")

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 from urllib.parse import urlencode
 
-from scan_connectors.database.headers import headers_for
+from scan_connectors.database.headers import headers_for, login_variables
 from scan_connectors.database.retry import OutageError, TooSlowError
 from scan_connectors.database.urls import Url
 from scan_connectors.errors import UnavailableError, UsageError, require
@@ -55,7 +55,7 @@ class Service:
 
     @property
     def credentials(self) -> str:
-        return f"Set {self.variables}_TOKEN, or {self.variables}_USERNAME and {self.variables}_PASSWORD."
+        return f"Set {login_variables(self.variables)}."
 
 
 class HttpClient:

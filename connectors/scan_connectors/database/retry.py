@@ -18,7 +18,7 @@ PATIENCE = 300.0  # seconds that a backfill or a sink waits for its server
 FIRST_DELAY = 0.25
 LONGEST_DELAY = 15.0
 LONGEST_ASKED_DELAY = 3600.0  # a Retry-After beyond an hourly quota is more likely a wrong clock
-NAP = 0.05
+NAP_SECONDS = 0.05
 
 
 class OutageError(UnavailableError):
@@ -66,7 +66,7 @@ def retrying(action: Callable[[], T], stop: threading.Event, *, first_contact: b
         # Not `stop.wait`: a signal handler sets it on this thread, and would deadlock on the event's lock.
         end = time.monotonic() + seconds
         while not stop.is_set() and time.monotonic() < end:
-            time.sleep(NAP)
+            time.sleep(NAP_SECONDS)
 
     backoff = Backoff(PATIENCE, sleep)
     while True:

@@ -51,7 +51,9 @@ class PlainCommits:
 
 
 class Transactions:
-    """Exactly once: messages and offset in one transaction.
+    """Messages and offset in one transaction, so that a `read_committed` reader gets each exactly once.
+
+    That is tested on noida-db alone, and not with a failover, or a broker's restart in mid-transaction.
 
     The transactional id belongs to the partition, not to the worker. Claiming a partition therefore fences
     its last owner and aborts what that one left open, at once, rather than after a time-out during which

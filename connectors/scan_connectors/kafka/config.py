@@ -25,6 +25,7 @@ _DEFAULTS: dict[str, Any] = {
     "client_id": "scan-stream",
     "bootstrap_timeout_ms": 10_000,
     # These four are within the limits of Azure Event Hubs, the strictest of the managed services.
+    # It drops a connection that is idle for 240 s, or that sends 1,046,528 bytes at once.
     "request_timeout_ms": 30_000,
     "connections_max_idle_ms": 180_000,
     "metadata_max_age_ms": 180_000,

@@ -18,7 +18,7 @@ _NOTE = '{"scan-stream"'
 @dataclass(frozen=True)
 class Mark:
     offset: int
-    points: int = 0  # read before the offset, so that a replay can tell whether the log has changed
+    points: int = 0  # read before the offset, or -1 if unknown: tells a replay whether the log has changed
     ended: bool = False  # --until-end settled the open candidates here
     snapshot_at: int = 0  # where to start reading the state topic; all before it has a tombstone
     # The last message before the offset, if one is known. A topic that was made again has another there.

@@ -28,7 +28,7 @@ from scan_connectors.support.throttle import Throttle
 log = logging.getLogger(__name__)
 
 RETRY_SECONDS = 1.0
-QUIET_SECONDS = 0.2  # no topic is deleted, made again and filled in less
+REMAKE_SECONDS = 0.2  # no topic is deleted, made again and filled in less time than this
 
 
 class Owner:
@@ -141,7 +141,7 @@ class Owner:
     def note_records(self) -> None:
         """Call it when a poll has brought some."""
         now = time.monotonic()
-        self._was_quiet |= now - self._heard_at > QUIET_SECONDS
+        self._was_quiet |= now - self._heard_at > REMAKE_SECONDS
         self._heard_at = now
 
     def _drop(self, place: TopicPartition) -> None:

@@ -24,7 +24,7 @@ from scan_connectors.support.background import in_background
 log = logging.getLogger(__name__)
 
 MAX_UNSENT = 10_000
-NAP = 0.05
+NAP_SECONDS = 0.05
 
 
 class KafkaSink(Sink):
@@ -70,7 +70,7 @@ class KafkaSink(Sink):
         """Wait out an outage, but after a request to stop, only as long as one commit may take."""
         sending = in_background(partial(send_all, producer, self._unsent, self.cluster.patience))
         running_at = time.monotonic()
-        while not wait([sending], NAP).done:
+        while not wait([sending], NAP_SECONDS).done:
             if not self.stop.is_set():
                 running_at = time.monotonic()
             elif time.monotonic() - running_at > self.cluster.timeout:

@@ -44,7 +44,7 @@ Polled = list[tuple[Partition, list[Any], int]]  # new records, and the offset a
 
 
 class KafkaSource(PartitionedSource):
-    """Alone, it runs by `attach` and `read`. Among several topics, it is led through the steps of those."""
+    """Alone, it runs by `attach` and `read`. `SeveralTopics` calls the steps of those two methods itself."""
 
     ordered = False
 

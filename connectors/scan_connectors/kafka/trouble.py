@@ -66,7 +66,6 @@ class Watch:
         self._topic = topic
         self._pulse = pulse
         self._is_unanswered = False
-        self._group = topic.group
         self._warn = Throttle(log)
         # A healthy group waits one poll interval for a slow member.
         self._longest_join = consumer.config["max_poll_interval_ms"] / 1000 + topic.cluster.patience
@@ -116,14 +115,14 @@ class Watch:
 
     def _check_join(self) -> None:
         self._joining_since = self._joining_since or time.monotonic()
-        waited = time.monotonic() - self._joining_since
+        group, waited = self._topic.group, time.monotonic() - self._joining_since
         if waited > self._longest_join:
             raise UnavailableError(
-                f"The group {self._group} gave this worker no share in {waited:.0f} s. If the broker keeps "
+                f"The group {group} gave this worker no share in {waited:.0f} s. If the broker keeps "
                 "dead members, remove them, and give each worker a group.instance.id from now on."
             )
         if waited > JOIN_WARNING_SECONDS:
-            self._warn("Still waiting to join the group %s. A dead member may be holding it up.", self._group)
+            self._warn("Still waiting to join the group %s. A dead member may be holding it up.", group)
 
 
 def miss_leader(place: TopicPartition, warn: Throttle, *, can_go_on: bool) -> None:

@@ -29,7 +29,7 @@ from scan_connectors.options import Options
 from scan_connectors.postgres import layout
 from scan_connectors.postgres.connection import EXAMPLE, Database, psycopg
 
-_RULES = 2  # of inference. A position without it was made under `Options.first_rules`
+_RULES = 2  # the version of inference. A position without one was made under `Options.first_rules`
 # The ticks that count as times: `layout.CALENDAR`, and finite numbers.
 _NUMBERS = {pa.int64(): (-(2**63), 2**63 - 1), pa.float64(): (-sys.float_info.max, sys.float_info.max)}
 
@@ -58,8 +58,7 @@ class _Table(History):
         self.name = f"the table {table!r}"
         self._where = f"Table {table!r}"
         relation = layout.find_table(database, table)
-        known = layout.columns_of(database, relation)
-        self._known = known
+        self._known = known = layout.columns_of(database, relation)
         self._sample = sample = layout.sample_of(database, relation, list(known.values()))
         self._choose(options)
         self._time = self._columns[0]
