@@ -34,9 +34,8 @@ from scan_core.simd import (
 CELLS = BYTE_LANES
 LARGEST_WINDOW = 16_383  # the counts of both windows together are 16 bits wide
 _SMALL = 127  # in a window of no more points, the gap between two counts fits a byte
-_HOPEFUL = (
-    0.75  # at first, the blocks that are not drawn may take this share of the bar; it only orders the work
-)
+# At first, the blocks that are not drawn may take this share of the bar. It only orders the work.
+_HOPEFUL = 0.75
 _WEIGHTS = 2 * CELLS
 # Loading 64 lanes from CELLS - c gives the cumulative histogram of one value in cell c.
 _STEP = np.repeat(np.array([0, 1], np.int8), CELLS)

@@ -33,7 +33,7 @@ class Candidate(NamedTuple):
     stop: int  # the next well-supported candidate, or `side` points on
     window: int  # the largest size that voted for it
     shortfall: int  # how many sizes fewer than a firm vote it has
-    side: int
+    side: int  # the most points on either side that are compared
     least: int  # the fewest points that make a regime
     since: int  # the history that shows what is usual begins here,
     until: int  # and ends here

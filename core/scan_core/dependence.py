@@ -15,6 +15,7 @@ from scan_core.simd import LANES, fused, lane_sum, splat
 MOST_LAGS = 12
 _ROOM = 32  # for the lags of any fit
 _AT_ONCE = 16  # lags; four shifts of a series times four others, so that few loads feed many products
+_LEAST_INFLATION = 0.3  # an oscillation averages out, but a part of a cycle does not
 AIC = 2.0  # as the cost of a lag. It keeps the many faint ones of a wander under noise, which the BIC drops.
 
 
@@ -92,7 +93,7 @@ def inflation(weights: Floats, innovations: float, variance: float) -> float:
 def variance_of_mean(tau: float, count: int) -> float:
     """For `count` points of unit variance, under the AR(1) whose inflation is `tau`."""
     if tau <= 1:
-        return max(tau, 0.3) / count  # an oscillation averages out, but a part of a cycle does not
+        return max(tau, _LEAST_INFLATION) / count
     rho = min((tau - 1) / (tau + 1), 1 - 1e-5)
     ends = 2 * rho * (1 - math.pow(rho, count)) / (count * (1 - rho) ** 2)
     return ((1 + rho) / (1 - rho) - ends) / count

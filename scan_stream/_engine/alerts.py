@@ -1,4 +1,4 @@
-"""The life of an alert: raised once, then confirmed or retracted once."""
+"""The life of an alert, which is a provisional change: raised once, then confirmed or retracted once."""
 
 from __future__ import annotations
 

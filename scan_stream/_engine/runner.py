@@ -121,7 +121,6 @@ class Runner:
     def hand_over(self, name: str, other: Runner) -> None:
         """Move a series to a runner with other settings, whose rows are laid out alike."""
         other.take_up(name, stored.read(self.dump(name), None))
-        head_of(other._row(name))["calm_noise"] = 0.0  # the new settings may post no sentry
         self.drop([name])
 
     def start_at(self, name: str, index: int) -> None:

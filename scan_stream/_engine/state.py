@@ -58,9 +58,8 @@ _COUNTS = ("tag", "place", "origin", "index", "time", "detected_index", "detecte
 RECORD = np.dtype(
     _LABELS + [(name, "i8") for name in _COUNTS] + [(name, "f8") for name in (*FIGURES, *DETAILS, "height")]
 )
-PAST = np.dtype(
-    [*_LABELS, ("place", "i8"), ("score", "f8"), ("height", "f8")]
-)  # a final change, for the views
+# A final change, as much of it as the views need.
+PAST = np.dtype([*_LABELS, ("place", "i8"), ("score", "f8"), ("height", "f8")])
 # A log of means. Its bin `open` has `count` points so far, and `filled` bins before that one are in use.
 LOG = np.dtype(
     [(name, "i8") for name in ("open", "count", "filled")]

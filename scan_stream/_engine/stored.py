@@ -13,6 +13,7 @@ from scan_core.jit import Ints, Records
 from scan_stream._engine import stored_v1
 from scan_stream._engine.clock import Clock
 from scan_stream._engine.plan import LOG_BINS, Plan, make_plan
+from scan_stream._engine.positions import on_clock
 from scan_stream._engine.sections import split_sections
 from scan_stream._engine.state import HEAD, LOG, MEMORY_WORDS, PAST, RECORD, State, python_view
 from scan_stream._errors import StateError
@@ -77,12 +78,16 @@ def dump(
 def parse(data: bytes, wanted: Settings | None) -> Snapshot:
     """With `wanted`, the state must have been saved under those settings."""
     snapshot = read(data, wanted)
-    if wanted is not None and wanted != snapshot.settings:
+    check_settings(snapshot.settings, wanted)
+    return snapshot
+
+
+def check_settings(saved: Settings, wanted: Settings | None) -> None:
+    if wanted is not None and wanted != saved:
         raise StateError(
-            f"The state was saved under other settings ({differences(snapshot.settings, wanted)}). "
+            f"The state was saved under other settings ({differences(saved, wanted)}). "
             "Use the old settings, or start the series afresh."
         )
-    return snapshot
 
 
 def read(data: bytes, wanted: Settings | None) -> Snapshot:
@@ -106,6 +111,8 @@ def restore(snapshot: Snapshot, plan: Plan, row: Ints) -> None:
     """A ring takes the latest of what was stored, so its length may differ between releases."""
     state, sections = python_view(plan, row), snapshot.sections
     state.head[0] = tuple(snapshot.head[name] for name in HEAD.names or ())
+    if on_clock(plan, None) != make_plan(snapshot.settings)[0]:
+        state.head[0]["calm_noise"] = 0.0  # the new settings may post no sentry
     state.memory[:] = 0
     for name in ("runs", "memory", "logs", *_LISTS):
         getattr(state, name)[: len(sections[name])] = sections[name]

@@ -162,10 +162,7 @@ class Columns:
         """The settings may differ from those that were saved, if the rows are laid out alike."""
         for name in names:
             self.add(name)
-            snapshot = stored.read(next(blobs), None)
-            stored.restore(snapshot, self.plan, self._rows[-1])
-            if snapshot.settings != self.settings:
-                head_of(self._rows[-1])["calm_noise"] = 0.0  # the new settings may post no sentry
+            stored.restore(stored.read(next(blobs), None), self.plan, self._rows[-1])
             if absent := next(blobs):
                 self._absent[name] = np.unpackbits(np.frombuffer(absent, np.uint8)).astype(np.bool_)
         self.seen = seen

@@ -17,11 +17,12 @@ from scan_stream._engine.plan import make_plan
 from scan_stream._engine.scan import Scan
 from scan_stream._engine.stages import NO_VALUES
 from scan_stream._engine.state import FINAL, RECORD, head_of, row_words
+from scan_stream._engine.stored import check_settings
 from scan_stream._errors import StateError
 from scan_stream._joint.inputs import Table, check_count
 from scan_stream._joint.series import JointSeries, Told
 from scan_stream._run import framing
-from scan_stream._settings import Settings, differences, from_dict, to_dict
+from scan_stream._settings import Settings, from_dict, to_dict
 
 MAGIC = b"SCANJONT"
 
@@ -68,11 +69,7 @@ class JointDetector:
     @classmethod
     def from_bytes(cls, data: bytes, wanted: Settings | None) -> tuple[JointDetector, dict[str, Any]]:
         series, header = unpack(data)
-        if wanted is not None and wanted != series.settings:
-            raise StateError(
-                f"The state was saved under other settings ({differences(series.settings, wanted)}). "
-                "Use the old settings, or start the series afresh."
-            )
+        check_settings(series.settings, wanted)
         detector = cls(series.settings)
         detector.series = series
         detector.finals = [Told(np.array([tuple(r)], RECORD)[0], parts) for r, parts in header["finals"]]

@@ -62,6 +62,7 @@ _LOUD = 1.5  # times the usual noise; up to this is chance
 _ASIDE = 32  # points, at the most, by which a step of the level view is moved
 _LASTING = 0.6  # the medians must move by this share of what the means do
 _LEAST_GAIN, _MOST_GAIN = 0.7, 3.0  # a cycle may shrink or grow this much and still be the same one
+_SHOWN = 0.1  # of the cycle's variance; a stretch with less is too flat to show how it has grown
 _TURNS, _FEWEST = 16, 6  # earlier turns that show what is usual at an hour, and the contrasts that it takes
 _AT_THE_HOUR = 3 * _TURNS
 _SLIP = 0.25  # of a turn; a cycle that keeps its own time may slip, which leaves shorter departures
@@ -330,7 +331,7 @@ def _gain(stretch: Stretch, place: int) -> float:
     for i in range(x.size):
         shared += (x[i] - level) * (expected[i] - usual)
     own = variance(expected, usual)
-    shown = start > 0 and own > 0.1 * variance(stretch.cycle.expected, 0.0)
+    shown = start > 0 and own > _SHOWN * variance(stretch.cycle.expected, 0.0)
     return min(max(shared / x.size / own, _LEAST_GAIN), _MOST_GAIN) if shown else 1.0
 
 

@@ -58,10 +58,8 @@ def own_period(x: Floats) -> float:
 def _as_levels(x: Floats) -> NDArray[np.int16]:
     (low, high), levels = extremes(x), np.empty(x.size, np.int16)
     scale = _LEVELS / (high - low) if high - low > 1e-290 else 0.0
-    for i in range(x.size):
-        levels[i] = np.int32(
-            (x[i] - low) * scale + 1 / math.e
-        )  # odd edges, on which no quantised value will sit
+    for i in range(x.size):  # the edges are odd, so that no quantised value will sit on one
+        levels[i] = np.int32((x[i] - low) * scale + 1 / math.e)
     return levels
 
 

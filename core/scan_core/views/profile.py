@@ -24,6 +24,7 @@ _ROW = _MOST + LANES
 _QUIETEST = 0.15  # of the typical noise; no band counts as quieter
 _FLOOR = 1e-3  # of the cycle's range; no noise counts as smaller
 _TRUSTED = 2.0  # moves of the noise; a point whose expected value may be further off is in doubt
+_TYPICAL = 0.7  # the quantile of moves and of disagreements that is typical; in coarse data the median is 0
 _LOCAL = 4  # points that give the level which is held through a doubt
 _FORGOTTEN = 128  # points; one this far back counts for less than rounding in that level
 
@@ -108,7 +109,7 @@ def _doubts(profile: Floats, spreads: Floats, slack: int, coarse: bool) -> Float
         curves[i] = abs(wider[i + 2 * slack] - 2 * wider[i + slack] + wider[i])
         known[i] = spreads[i] if spreads[i] == spreads[i] else 0.0
     _repeat_ends(padded, 1)
-    curve, spread = quantiles(curves, 256, 0.5, 0.5)[0], quantiles(known, 256, 0.7, 0.7)[0]
+    curve, spread = quantiles(curves, 256, 0.5, 0.5)[0], quantiles(known, 256, _TYPICAL, _TYPICAL)[0]
     for i in range(0, n, LANES):
         before, after = load_or(padded, i, 0.0), load_or(padded, i + 2, 0.0)
         nearby = greater(load_or(curves, i, 0.0), greater(before, after) if coarse else lesser(before, after))
@@ -135,12 +136,12 @@ def _noise(residuals: Floats, expected: Floats) -> tuple[Floats, float]:
         band, move = int((expected[at] - low) * scale), abs(residuals[at] - residuals[at - 1])
         moves[band * _ROW + min(counts[band], _MOST)] = moves[_BANDS * _ROW + min(i, _MOST)] = move
         counts[band] += 1
-    typical = quantile(moves[_BANDS * _ROW :], min(sampled, _MOST), 0.7)  # the last row is of all bands
+    typical = quantile(moves[_BANDS * _ROW :], min(sampled, _MOST), _TYPICAL)  # the last row is of all bands
     typical = max(typical, _FLOOR * (high - low), 1e-300)
     sizes, noise = on_stack(_BANDS, np.float64), np.empty(n)
     for band in range(_BANDS):
         own = (
-            quantile(moves[band * _ROW :], min(counts[band], _MOST), 0.7)
+            quantile(moves[band * _ROW :], min(counts[band], _MOST), _TYPICAL)
             if counts[band] >= 2 * _BANDS
             else typical
         )

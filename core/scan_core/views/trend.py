@@ -257,9 +257,6 @@ def _add(
 def _steepest(sums: Floats, first: int, last: int, scale: int) -> int:
     best = first
     for at in range(first, last + 1):
-        best = (
-            at
-            if abs(contrast(sums, at, scale)) > abs(contrast(sums, best, scale)) * (1 + 100 * TIE)
-            else best
-        )
+        if abs(contrast(sums, at, scale)) > abs(contrast(sums, best, scale)) * (1 + 100 * TIE):
+            best = at
     return best
