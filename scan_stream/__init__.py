@@ -1,10 +1,11 @@
 """Change-point detection for live sensor data.
 
->>> import numpy as np
+A *series* is the readings of one sensor, in time order, and each reading is a *point*. A *change point* is
+the index, counted from 0, of the first point after a change.
+
 >>> import scan_stream as ss
->>> noise = np.random.default_rng(0).standard_normal(2000)
->>> ss.detect(noise + np.repeat([0, 8], 1000)).change_points
-[1000]
+>>> ss.detect([20.0] * 500 + [25.0] * 500).change_points
+[500]
 """
 
 from __future__ import annotations

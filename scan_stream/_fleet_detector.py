@@ -29,18 +29,31 @@ _TIMES = ("time", "detected_time")
 
 
 class FleetDetector:
-    """Finds changes in many series whose points arrive mixed, as on a topic or in a long table.
+    """Find the changes in many series whose points arrive mixed, as from a message queue.
 
-    Each series gets exactly the events of a `StreamDetector` of its own. A call costs far more than a point,
-    so pass all the points that you have at hand. One detector serves one thread at a time.
+    Each series gets exactly the events that a `StreamDetector` of its own would raise. Use a detector from
+    one thread at a time.
 
-    >>> import numpy as np
-    >>> noise = np.random.default_rng(0).standard_normal((2000, 2))
-    >>> noise[1000:, 1] += 8
-    >>> fleet = FleetDetector()
-    >>> events = fleet.update(["fan", "pump"] * 2000, noise.ravel()) + fleet.flush()
+    Parameters
+    ----------
+    settings
+        A `Settings` for all the series, if the defaults do not suit.
+    threads
+        How many cores to use. The events do not depend on it.
+
+    Examples
+    --------
+    >>> import scan_stream as ss
+    >>> fleet = ss.FleetDetector()
+    >>> fleet.update(["fan", "pump", "fan"], [20.1, 0.3, 19.8])
+    []
+    >>> fleet.series
+    ['fan', 'pump']
+    >>> values = ss.simulate.noise(2000, seed=0)
+    >>> values[1000:] += 8
+    >>> events = fleet.update("boiler", values) + fleet.flush()
     >>> [(event.series, event.status, event.index) for event in events]
-    [('pump', 'provisional', 1000), ('pump', 'final', 1000)]
+    [('boiler', 'provisional', 1000), ('boiler', 'final', 1000)]
     """
 
     def __init__(self, settings: Settings | None = None, *, threads: int = 1) -> None:
@@ -52,6 +65,7 @@ class FleetDetector:
 
     @property
     def settings(self) -> Settings:
+        """The settings in use."""
         return self._detectors.tuning.settings
 
     @property
@@ -60,15 +74,25 @@ class FleetDetector:
         return list(self._detectors.names)
 
     def update(self, keys: Any, values: Any, *, times: Any = None) -> list[Event]:
-        """Take points, each series' in time order, and return the events that they raise.
+        """Take points of any of the series, and return the events that they raise.
 
-        Args:
-            keys: The series of each value, or one for them all. Whole numbers and bytes are taken as text.
-            values: One number or many. None, NaN and infinities are skipped and counted.
-            times: As for `detect`, and of one type for the whole fleet. By default, the time index of
-                `values`, unless the fleet began without times. A series whose times step back gets a warning.
+        A call costs far more than a point does, so pass all the points that you have at hand. After an error
+        the detector is as it was.
 
-        After an error the detector is as it was.
+        Parameters
+        ----------
+        keys
+            The name of each value's series, or one name for them all. Whole numbers and bytes become text.
+        values
+            One number or many, with each series in time order. None, NaN and infinities are skipped, but
+            still count towards the index.
+        times
+            As for `StreamDetector.update`, and of one type for all the series.
+
+        Returns
+        -------
+        list of Event
+            Each event names its series.
         """
         array = as_values(values)
         series = _as_series(keys, array.size)
@@ -85,16 +109,32 @@ class FleetDetector:
         return owed + self._events(self._detectors.feed(series, array, stamps))
 
     def flush(self, keys: Any = None) -> list[Event]:
-        """Settle what is open in one series, in several, or in all, and forget them.
+        """End some series or all of them, settle their provisional changes, and forget them.
 
         A series that comes again starts afresh, at index 0.
+
+        Parameters
+        ----------
+        keys
+            The name of a series, or a list of names. By default every series ends.
+
+        Returns
+        -------
+        list of Event
+            The last events of those series.
         """
         names = self.series if keys is None else _names([keys] if _is_one(keys) else keys)
         self._order.forget(names)
         return self._events(self._detectors.flush(names))
 
     def to_bytes(self) -> bytes:
-        """The whole state, versioned and checksummed, in a form that later releases can read."""
+        """Save the state of every series.
+
+        Returns
+        -------
+        bytes
+            What `from_bytes` takes. It has a version and a checksum, and later releases can read it.
+        """
         names = self.series
         header = {"settings": to_dict(self.settings), "series": names, "clock": self._clock}
         return b"".join(framing.pack(_MAGIC, header, map(self._detectors.dump, names)))
@@ -103,13 +143,39 @@ class FleetDetector:
     def from_bytes(
         cls, data: bytes, settings: Settings | None = None, *, allow_restart: bool = False, threads: int = 1
     ) -> FleetDetector:
-        """Carry on from `to_bytes`. New `settings` apply from here on, and the series keep their history.
+        """Restore a detector, with new settings if you like.
 
-        Some settings, such as `windows`, need new buffers. With `allow_restart` the series then start afresh,
-        and the next `update` first settles their open alerts.
+        Parameters
+        ----------
+        data
+            What `to_bytes` returned.
+        settings
+            Settings that apply from here on. The series keep their history.
+        allow_restart
+            Some settings, such as `windows`, cannot change unless the series start afresh. Pass True to
+            agree to that. The next `update` then first settles their provisional changes.
+        threads
+            How many cores to use.
 
-        Raises:
-            StateError: The state is damaged or from a newer release, or `allow_restart` is needed.
+        Returns
+        -------
+        FleetDetector
+            A new detector in the saved state.
+
+        Raises
+        ------
+        StateError
+            The state is damaged or comes from a newer release, or the settings need `allow_restart`.
+
+        Examples
+        --------
+        >>> import scan_stream as ss
+        >>> fleet = ss.FleetDetector()
+        >>> fleet.update("fan", [20.1, 19.8])
+        []
+        >>> restored = ss.FleetDetector.from_bytes(fleet.to_bytes(), ss.Settings(min_shift=2))
+        >>> restored.series, restored.settings.min_shift
+        (['fan'], 2.0)
         """
         if not isinstance(data, bytes | bytearray | memoryview):
             raise TypeError(f"A stored state is bytes, not {type(data).__name__}.")
@@ -163,6 +229,8 @@ def _reopen(data: bytes, threads: int) -> FleetDetector:
 def _as_series(keys: Any, count: int) -> pa.DictionaryArray:
     if _is_one(keys):
         return pa.DictionaryArray.from_arrays(np.zeros(count, np.int32), _names([keys]))
+    if isinstance(keys, set | frozenset) and len(keys) > 1:
+        raise TypeError("keys is a set, which has no order to match the values. Pass a list.")
     if not isinstance(keys, pa.Array | pa.ChunkedArray):
         keys = keys if hasattr(keys, "__len__") else list(keys)
         try:

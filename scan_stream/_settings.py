@@ -29,35 +29,81 @@ _CHOICES = {
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
-    """How changes are detected. The defaults are meant to be used as they are.
+    """What counts as a change, and how changes are looked for.
 
-    Attributes:
-        min_score: The dependence check's bar, and the one dial for sensitivity. Higher gives fewer alarms.
-        min_effect: Report only changes whose W1 distance is at least this many noise standard deviations.
-        min_shift: Report only changes whose W1 distance is at least this, in the units of the data.
-        direction: Report only rises ("up") or falls ("down"): of the spread for a change of variance,
-            otherwise of the mean.
-        transform: "diff" watches the increments of a counter, "log-diff" the log returns of a price.
-        views: Which views run. Each looks for one kind of change; "level" alone is SCAN with its check.
-        period: The length of the series' cycle: "auto" to learn it, None for no cycle, a number of
-            points, or a duration such as "1d", which needs times.
-        timezone: The clock that a schedule follows, such as "Europe/Oslo", where the times do not carry
-            it. Times without a zone are then read as UTC.
-        routine: Whether to "report" the switches that a schedule or duty cycle foretold, or "hide" them.
-        windows: The window sizes, in points. Regimes much shorter than the smallest go unseen.
-        vote: The share of window sizes that must agree; by default one is enough, but the check asks more
-            of a candidate with fewer than three. "elbow" lets `detect` choose the share from the data.
-        horizon: How many points back `StreamDetector.result` looks. It also stands in for the length of
-            the series in the level of each test, alpha / (horizon / window - 1).
-        alpha: The significance level, before that division.
-        n_boot: Bootstrap replicates per test.
-        seed: Of the bootstrap.
-        metric: The statistic of the pair test: 1-Wasserstein ("w1") or Kolmogorov-Smirnov ("ks").
-        remove_step: Resample each pair after taking out its best single step.
-        merge: Localise adjacent rejected pairs as one region, of at most `horizon` points.
-        radius: Votes at most this far apart join one cluster. None means half the smallest window.
-        cluster_span: The widest that a cluster may grow. None means four times the radius.
-        check: Pass each voted candidate through the dependence check. Without it, only "level" runs.
+    The defaults are meant to be used as they are, and [Settings](settings.md) says when to depart from them.
+    The parameters from `windows` on belong to [the method](method.md), and few people need them. A `Settings`
+    cannot be altered: make a varied copy with `dataclasses.replace`.
+
+    Parameters
+    ----------
+    min_score
+        How far a change must stand out from the series' own noise. This is the one dial for sensitivity:
+        higher gives fewer false alarms, and later alerts.
+    min_effect
+        Report only changes whose `distance` is at least this many standard deviations of the noise.
+    min_shift
+        Report only changes whose `distance` is at least this, in the data's units.
+    direction
+        `"up"` reports only rises, and `"down"` only falls. It goes by the slope for a trend, by the spread
+        for a change of variance or a stuck sensor, and otherwise by the mean.
+    transform
+        `"diff"` watches the increments of a counter, and `"log-diff"` the log returns of a price.
+    views
+        The sorts of change to look for. [Views](views.md) says what each finds.
+    period
+        The length of the series' cycle: `"auto"` to learn it, None for no cycle, a number of points, or a
+        duration such as `"1d"` or a `timedelta`. A duration needs times. `detect` and the detectors then
+        take times that are plain numbers as seconds.
+    timezone
+        The clock that a daily or weekly schedule follows, such as `"Europe/Oslo"`. By default it is that of
+        the times. When it is set, times without a zone are read as UTC.
+    routine
+        `"hide"` drops the switches that were expected, such as a heater that comes on every morning.
+    windows
+        The sizes of the windows, in points. Each window of the series is compared with the next, and such a
+        pair votes for a change if the two differ. Give up to 64 sizes, of 2 to 1,000,000 points.
+    vote
+        The share of the window sizes that must agree on a change, rounded up, so one size by default. Only
+        the `"level"` view votes. `"elbow"` lets `detect` choose the share from the data.
+    horizon
+        How many points back `StreamDetector.result` looks. It must be at least twice the largest window.
+    alpha
+        The significance level. Each pair is tested at `alpha / (horizon / window - 1)`. It is
+        [no dial for false alarms](guarantees.md#false-alarms).
+    n_boot
+        How many times each test resamples its pair, to learn how far two windows differ by chance.
+    seed
+        The seed of that resampling.
+    metric
+        How a test compares two windows: `"w1"` by the Wasserstein distance, or `"ks"` by the
+        Kolmogorov-Smirnov distance, which is slower.
+    remove_step
+        Take the best single step out of a pair before resampling it, so that a change cannot hide itself.
+    merge
+        Give one vote to a run of neighbouring pairs that all differ. A run spans at most `horizon` points.
+    radius
+        Votes at most this many points apart are for the same change. None means half the smallest window.
+    cluster_span
+        The most points that the votes for one change may span. None means four times the radius.
+    check
+        Compare each change that wins a vote with the series' own noise. With False, only the `"level"` view
+        runs, and all that wins a vote is reported, whatever its `score`.
+
+    Raises
+    ------
+    ValueError
+        A value is not allowed. The message says what is.
+
+    Examples
+    --------
+    >>> import scan_stream as ss
+    >>> values = ss.simulate.noise(2000, seed=0)
+    >>> values[1000:] += 8
+    >>> ss.detect(values, ss.Settings(min_shift=5)).change_points
+    [1000]
+    >>> ss.detect(values, ss.Settings(direction="down")).change_points
+    []
     """
 
     min_score: float = 4.0
@@ -88,7 +134,28 @@ class Settings:
 
     @classmethod
     def paper(cls, n: int, *, seed: int = 0) -> Settings:
-        """The published algorithm for a series of `n` points. `seed` also draws its seven window sizes."""
+        """Return the settings of the SCAN algorithm as its paper prints it.
+
+        They keep the whole series in memory. [The method](method.md) says how the defaults differ, and why.
+
+        Parameters
+        ----------
+        n
+            The length of the series, which must be 165 points or more.
+        seed
+            The seed of the resampling. It also draws the seven window sizes.
+
+        Returns
+        -------
+        Settings
+            Settings for a series of that length.
+
+        Examples
+        --------
+        >>> import scan_stream as ss
+        >>> ss.Settings.paper(2000).windows
+        (63, 82, 84, 95, 127, 131, 138)
+        """
         n = _whole("n", n, 165, _LONGEST_BUFFERED)  # below 165, n ** (2/3) is under the smallest window
         largest = int(n ** (2 / 3) + 1e-9)
         rng = random.Random(_whole("seed", seed, 0, 2**63 - 1))
@@ -185,6 +252,8 @@ def _views(names: Any) -> tuple[str, ...]:
 
 
 def _period(period: Any) -> float | str | None:
+    if _is_numpy_duration(period):
+        period = _as_timedelta(period)
     if isinstance(period, datetime.timedelta):
         period = f"{period.total_seconds():f}s"
     if period is None:
@@ -197,6 +266,15 @@ def _period(period: Any) -> float | str | None:
         f"period must be 'auto', None, a number of points from 2 to {_LONGEST_BUFFERED:,}, "
         f"or a duration such as '1d' or '90m', not {period!r}."
     )
+
+
+def _as_timedelta(duration: Any) -> Any:
+    """Months, years, a bare count and NaT have no fixed length, and are returned as they are."""
+    import numpy as np
+
+    if np.isnat(duration) or np.datetime_data(duration.dtype)[0] in ("Y", "M", "generic"):
+        return duration
+    return duration.astype("timedelta64[us]").item()
 
 
 def _timezone(name: Any) -> str | None:
@@ -222,17 +300,24 @@ def _windows(sizes: Any) -> tuple[int, ...]:
 
 
 def _whole(name: str, value: Any, least: int, most: int) -> int:
-    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or not least <= int(value) <= most:
+    if not _is_real(value) or not isinstance(value, numbers.Integral) or not least <= int(value) <= most:
         raise ValueError(f"{name} must be a whole number from {least:,} to {most:,}, not {value!r}.")
     return int(value)
 
 
 def _is_real(value: Any) -> bool:
-    return isinstance(value, numbers.Real) and not isinstance(value, bool)
+    return isinstance(value, numbers.Real) and not isinstance(value, bool) and not _is_numpy_duration(value)
+
+
+def _is_numpy_duration(value: Any) -> bool:
+    """numpy counts its durations as whole numbers. It is not imported to ask, so `--help` stays quick."""
+    return isinstance(value, getattr(sys.modules.get("numpy"), "timedelta64", ()))
 
 
 def _amount(name: str, value: Any) -> float:
-    if not _is_real(value) or not 0 <= value <= _LARGEST_FLOAT:
+    # A float32 would round the limit to infinity, with a warning. A huge int has no float at all.
+    plain = float(value) if _is_real(value) and not isinstance(value, numbers.Rational) else value
+    if not _is_real(plain) or not 0 <= plain <= _LARGEST_FLOAT:
         raise ValueError(f"{name} must be a finite number, 0 or more, not {value!r}.")
     return float(value)
 

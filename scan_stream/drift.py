@@ -1,4 +1,4 @@
-"""SCAN as a drift detector for river."""
+"""A drift detector for river, the library for online machine learning."""
 
 from __future__ import annotations
 
@@ -26,38 +26,40 @@ _FLAGS: tuple[type, ...] = (bool, int, np.bool_)
 
 
 class SCAN(base.DriftAndWarningDetector):
-    """Drift detection that also says where the change was, and how large.
+    """Detect drift, and say where the change was and how large.
 
-    SCAN compares adjacent windows of many sizes by their Wasserstein distance, so it sees changes of
-    mean, spread and shape. The sizes vote on the place, and a last check asks whether the series' own
-    noise could explain the difference. It needs no tuning to the scale or autocorrelation of the data.
-
-    `drift_detected` is true for one update per change. `warning_detected` is true while a candidate has
-    not yet passed, and never together with `drift_detected`. The detector carries on after a drift.
+    SCAN compares neighbouring windows of many sizes, so it sees changes of mean, spread and shape. It needs
+    no tuning to the scale or the autocorrelation of the data, and no reset after a drift.
+    [Drift detection in river](river.md) shows it inside river's models.
 
     Parameters
     ----------
     min_score
-        The one dial for sensitivity. Higher gives fewer and later drifts. 2.5 suits a forest's
-        `warning_detector`.
+        The one dial for sensitivity. Higher gives fewer and later drifts.
     min_effect
         Ignore changes smaller than this many standard deviations of the noise.
     min_shift
-        Ignore changes smaller than this, in the units of the data.
+        Ignore changes smaller than this, in the data's units. On errors of 0 or 1, 0.05 is five percentage
+        points of error rate.
     direction
-        "both", "up" or "down". Use "up" on a model's errors, so that getting better is not a drift.
+        `"both"`, `"up"` or `"down"`. Use `"up"` on a model's errors, so that getting better is no drift.
     windows
-        The window sizes, in points. None means those of `scan_stream.Settings`.
+        The window sizes, in points. None means those of `Settings`.
     wait_for_final
-        Signal a change once it is final, instead of at its first alert, which may yet be retracted.
+        Signal a change only once it is final, so never one that is later retracted. That is about one to two
+        of the largest windows after the change. `warning_detected` is true from the first alert until then.
     seed
-        Of the bootstrap.
+        The seed of the resampling in its tests. The same values and seed always give the same signals.
+
+    Attributes
+    ----------
+    drift_detected
+        True for exactly one update per change. Changes that are found together get consecutive updates.
 
     Examples
     --------
     >>> import random
     >>> from scan_stream.drift import SCAN
-
     >>> rng = random.Random(0)
     >>> detector = SCAN()
     >>> for i in range(2000):
@@ -66,7 +68,6 @@ class SCAN(base.DriftAndWarningDetector):
     ...         change = detector.last_change
     ...         print(f"The {change.kind} changed by {change.distance:.0f} at index {change.index}")
     The mean changed by 8 at index 1000
-
     """
 
     def __init__(
@@ -107,31 +108,38 @@ class SCAN(base.DriftAndWarningDetector):
 
     @property
     def last_change(self) -> Event | None:
-        """The change that `drift_detected` last signalled, or None before the first.
+        """The `Event` that `drift_detected` last signalled, or None before the first.
 
-        Its `index` counts updates from 0. It is replaced by the change's final or retracted event
-        when that comes.
+        Its `index` counts this detector's updates from 0. When the change's final or retracted event comes,
+        that takes its place, with no new signal.
         """
         return self._last_change
 
     @property
     def warning_detected(self) -> bool:
-        """Whether a candidate change has some support, but has not yet been signalled as a drift."""
+        """Whether a change is suspected, but has not yet been signalled as a drift.
+
+        That is when two window sizes or more have seen it, and its score has come close to `min_score`. A
+        plain, large step can come with no warning. It is never true together with `drift_detected`.
+        """
         # DriftRetrainingClassifier skips its model swap if a warning comes with the drift.
         if self._drift_detected or self._engine is None:
             return False
         return bool(self._unsettled) or self._engine._suspicious
 
     def update(self, x: float | Mapping[Any, float | None] | None) -> None:
-        """Take one number or boolean. None, NaN and infinities are skipped, but count towards the index.
+        """Take the next value, and set `drift_detected` and `warning_detected`.
 
-        Or take a dict of them at every update, such as a sample's features, and watch those jointly.
+        Parameters
+        ----------
+        x
+            A number or a boolean. None, NaN and infinities are skipped, but still count towards the index.
+            To watch several values as one series, such as a sample's features, pass a dict at every update.
 
         Raises
         ------
         TypeError
             `x` is anything else. The detector is left as it was.
-
         """
         if type(x) is not float and type(x) is not bool:
             if isinstance(x, Mapping):

@@ -1,15 +1,6 @@
-"""How well the change points that were found agree with the true ones.
+"""Scores for how well the change points that were found agree with the true ones.
 
-A change point is the first index of a new regime. Leave out the two ends of the series.
-
->>> from scan_stream import metrics
->>> truth, found = [100, 200], [98, 150, 230]
->>> metrics.recall(truth, found), metrics.recall(truth, found, tolerance=30)
-(0.5, 1.0)
->>> metrics.f1(truth, found)
-0.4
->>> round(metrics.covering(truth, found, n=300), 2)
-0.72
+Every score runs from 0 to 1, and higher is better. Leave the two ends of the series out of both lists.
 """
 
 from __future__ import annotations
@@ -28,30 +19,105 @@ _LONGEST = 2**62
 
 
 def precision(truth: Iterable[int], found: Iterable[int], *, tolerance: float = 10) -> float:
-    """The share of `found` that is paired with a true change; 1 if nothing was found.
+    """Return the share of the found change points that are true.
 
-    A pair is at most `tolerance` points apart. No point is in two pairs, and as many are made as can be.
+    True and found points are paired off, in as many pairs as can be made. No point is in two pairs, so a
+    second detection of one change counts as false.
+
+    Parameters
+    ----------
+    truth
+        The indexes of the true changes.
+    found
+        The indexes that a detector found, such as `result.change_points`.
+    tolerance
+        How many points apart the two of a pair may be.
+
+    Returns
+    -------
+    float
+        The share of `found` that is paired, or 1 if nothing was found.
+
+    Examples
+    --------
+    >>> from scan_stream import metrics
+    >>> metrics.precision([100, 200], [98, 103, 150, 200])
+    0.5
     """
     pairs, _, total = _match(truth, found, tolerance)
     return pairs / total if total else 1.0
 
 
 def recall(truth: Iterable[int], found: Iterable[int], *, tolerance: float = 10) -> float:
-    """The share of `truth` that is paired, as for `precision`; 1 if there is no true change."""
+    """Return the share of the true change points that were found.
+
+    Parameters
+    ----------
+    truth, found, tolerance
+        As for `precision`.
+
+    Returns
+    -------
+    float
+        The share of `truth` that is paired, or 1 if there is no true change.
+
+    Examples
+    --------
+    >>> from scan_stream import metrics
+    >>> metrics.recall([100, 200], [98, 230])
+    0.5
+    >>> metrics.recall([100, 200], [98, 230], tolerance=30)
+    1.0
+    """
     pairs, total, _ = _match(truth, found, tolerance)
     return pairs / total if total else 1.0
 
 
 def f1(truth: Iterable[int], found: Iterable[int], *, tolerance: float = 10) -> float:
-    """The harmonic mean of `precision` and `recall`."""
+    """Return one score that falls with both missed changes and false alarms.
+
+    Parameters
+    ----------
+    truth, found, tolerance
+        As for `precision`.
+
+    Returns
+    -------
+    float
+        The harmonic mean of `precision` and `recall`.
+
+    Examples
+    --------
+    >>> from scan_stream import metrics
+    >>> metrics.f1([100, 200], [98, 150, 230])
+    0.4
+    """
     pairs, true_count, found_count = _match(truth, found, tolerance)
     return 2 * pairs / (true_count + found_count) if true_count + found_count else 1.0
 
 
 def covering(truth: Iterable[int], found: Iterable[int], *, n: int) -> float:
-    """How well the found segments of a series of `n` points cover the true ones, from 0 to 1.
+    """Return how well the segments between the found changes match those between the true ones.
 
-    Each true segment scores its best intersection over union with a found one, weighted by its length.
+    Each true segment scores its best overlap with a found one: the points in both, over the points in either.
+
+    Parameters
+    ----------
+    truth, found
+        As for `precision`.
+    n
+        The length of the series.
+
+    Returns
+    -------
+    float
+        The mean of those scores, weighted by the lengths of the true segments.
+
+    Examples
+    --------
+    >>> from scan_stream import metrics
+    >>> round(metrics.covering([100, 200], [98, 150, 230], n=300), 2)
+    0.72
     """
     n = _whole("n", n, 1, _LONGEST)
     true_edges = np.unique([0, *_points("truth", truth, n), n])

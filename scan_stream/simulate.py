@@ -1,18 +1,4 @@
-"""Series with known changes, after the simulation study of the SCAN paper.
-
->>> from scan_stream import simulate
->>> values, change_points = simulate.series(1000, "arma", seed=0)
->>> len(values), len(change_points)
-(1000, 13)
-
-The noise models all have standard normal innovations, and are stationary from their first point:
-
-    "white"      independent
-    "ar"         AR(1) with coefficient 0.7
-    "ar-random"  AR(1) with a coefficient drawn uniformly from [0, 1), once per series
-    "arma"       ARMA(1, 1) with coefficients 0.5 and 0.3
-    "arfima"     long memory, d = 0.35. The paper gives no AR or MA coefficient for it, so both are 0.
-"""
+"""Series with known changes, modelled on the simulation study of the SCAN paper."""
 
 from __future__ import annotations
 
@@ -37,14 +23,58 @@ _LONGEST = 10**9
 
 
 class Simulation(NamedTuple):
-    """`change_points` holds the first index of each new regime, as `Result.change_points` does."""
+    """A simulated series and its true changes, as a named tuple.
+
+    Attributes
+    ----------
+    values
+        The series, as a numpy array.
+    change_points
+        The index of the first point after each change.
+
+    Examples
+    --------
+    >>> from scan_stream import simulate
+    >>> simulation = simulate.series(1000, count=3, seed=0)
+    >>> len(simulation.values), len(simulation.change_points)
+    (1000, 3)
+    """
 
     values: _Floats
     change_points: list[int]
 
 
 def noise(n: int, model: _Model = "white", *, seed: _Seed = None) -> _Floats:
-    """`n` points with no change. `model` is one of `MODELS`; `seed` is a number or a numpy Generator."""
+    """Simulate a series with no change.
+
+    Every model is driven by standard normal noise, and is stationary from its first point.
+
+    Parameters
+    ----------
+    n
+        The number of points.
+    model
+        How each point depends on those before it. `simulate.MODELS` lists these five:
+
+        - `"white"`: not at all.
+        - `"ar"`: it keeps 0.7 of the last point. This is the autoregression AR(1).
+        - `"ar-random"`: the same, with a share that is drawn once, uniformly from 0 to 1.
+        - `"arma"`: it keeps 0.5 of the last point and 0.3 of the last noise. This is ARMA(1, 1).
+        - `"arfima"`: it has a long memory, and wanders. This is ARFIMA(0, d, 0) with d = 0.35.
+    seed
+        A whole number or a numpy `Generator`. By default each call gives a new series.
+
+    Returns
+    -------
+    numpy.ndarray
+        The `n` values.
+
+    Examples
+    --------
+    >>> import scan_stream as ss
+    >>> ss.detect(ss.simulate.noise(5000, "ar", seed=0))
+    <Result: 0 changes in 5,000 points>
+    """
     n = _whole("n", n, 1, _LONGEST)
     _check_choice("model", model, MODELS)
     rng = np.random.default_rng(seed)
@@ -61,12 +91,35 @@ def noise(n: int, model: _Model = "white", *, seed: _Seed = None) -> _Floats:
 def series(
     n: int, model: _Model = "white", *, change: _Change = "mean", count: int | None = None, seed: _Seed = None
 ) -> Simulation:
-    """`n` points of `noise`, with changes at uniformly drawn places. No regime is shorter than 30 points.
+    """Simulate a series with changes at random places.
 
-    Args:
-        change: "mean" steps up or down by 2 to 6. "both" also draws each regime's log variance from
-            [0, log(10) / 2]. "variance", which the paper lacks, scales every other regime by 2 to 6.
-        count: How many changes. The default is the paper's: min(2.5 n^(1/3), n / 75), but 4 at n = 500.
+    Changes are at least 30 points from each other, and from the ends.
+
+    Parameters
+    ----------
+    n, model, seed
+        As for `noise`.
+    change
+        What happens at each change:
+
+        - `"mean"`: the mean steps up or down by 2 to 6.
+        - `"both"`: the mean steps, and the log of the variance is drawn anew, from 0 to log(10) / 2.
+        - `"variance"`: every other segment is scaled by 2 to 6. This design is not in the paper.
+    count
+        How many changes there are. The default is the paper's: `min(2.5 * n ** (1 / 3), n / 75)`, rounded
+        down, but 4 at n = 500.
+
+    Returns
+    -------
+    Simulation
+        The values and the true change points.
+
+    Examples
+    --------
+    >>> from scan_stream import simulate
+    >>> values, change_points = simulate.series(1000, count=3, seed=0)
+    >>> change_points
+    [751, 801, 970]
     """
     n = _whole("n", n, 1, _LONGEST)
     _check_choice("change", change, get_args(_Change))

@@ -1,4 +1,7 @@
-"""Backfill on Spark. It needs the `spark` extra on the driver, and scan-stream on every executor."""
+"""Change detection over stored history, on Apache Spark.
+
+It needs the `spark` extra on the driver, and scan-stream on every executor. See [Spark](spark.md).
+"""
 
 from __future__ import annotations
 
@@ -41,19 +44,48 @@ def detect_changes(
     settings: Settings | None = None,
     joint: bool = False,
 ) -> DataFrame:
-    """Find the changes in every series of `df`: the final events of `scan-stream run` on the same rows.
+    """Find the changes in every series of a Spark DataFrame.
 
-    Nothing runs until the result is used. No series has to fit in memory.
+    Nothing runs until the result is used, and no series has to fit in memory.
 
-    Args:
-        df: The readings, in any order.
-        time: A column of timestamps, dates or numbers. Rows with no time are skipped.
-        value: The column to watch, or several. Nulls, NaN and infinities are skipped and counted.
-        key: The column that names the series, or several. Each (key, value column) is one series.
-        settings: The defaults, if not given. Spark's timestamps carry no zone, so a schedule follows
-            UTC unless `timezone` is set.
-        joint: Watch the value columns of each key as one series. With one value column, the last key names
-            the columns.
+    Parameters
+    ----------
+    df
+        The readings, in any order. A streaming DataFrame is refused.
+    time
+        A column of timestamps, dates or numbers. Rows with no time are skipped.
+    value
+        The column to watch, or a list of them, holding numbers or booleans. Nulls, NaN and infinities are
+        skipped, but still count towards the index. Name a field of a struct as `"motor.rpm"`.
+    key
+        The column that says which sensor a row is from, or a list of them, holding text, numbers, booleans
+        or dates. Each pair of a key and a value column is one series. A null key is named `(null)`.
+    settings
+        A `Settings`, if the defaults do not suit. `vote="elbow"` is refused.
+    joint
+        Watch the value columns of each key [as one series](joint.md). With only one value column, the last
+        key tells the columns apart.
+
+    Returns
+    -------
+    pyspark.sql.DataFrame
+        A row for each final `Event`, in no set order.
+
+    Raises
+    ------
+    TypeError
+        A column is of the wrong type.
+    ValueError
+        A column is not there, or the settings do not suit the data.
+
+    Examples
+    --------
+    >>> from pyspark.sql import SparkSession
+    >>> from scan_stream.spark import detect_changes
+    >>> spark = SparkSession.builder.getOrCreate()
+    >>> readings = spark.range(2000).selectExpr("id AS second", "IF(id < 1000, 60, 68) + randn(0) AS temp")
+    >>> detect_changes(readings, time="second", value="temp").select("series", "index").collect()
+    [Row(series='temp', index=1000)]
     """
     check_extra("pyspark", "spark")
     from pyspark.sql import DataFrame
@@ -71,7 +103,7 @@ def detect_changes(
     make_plan(settings)  # refuses vote="elbow" here, not in every task
     if joint:
         column_settings(settings)
-        check_count(1 if isinstance(value, str) else len(value))
+        check_count(len(_find(df, "value", value)))
 
     points = _long_form(df, time, value, key, joint)
     parts = [name for name in points.columns if name.startswith("part")]

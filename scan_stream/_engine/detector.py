@@ -27,21 +27,33 @@ from scan_stream._settings import Settings, or_default, period_seconds
 
 
 class StreamDetector:
-    """Finds changes in one series as its points arrive, in bounded memory.
+    """Find the changes in one series as its points arrive.
 
-    The events depend on the values and the settings alone: not on how the values are cut into
-    chunks, on `threads`, or on a save and restore. One detector serves one thread at a time.
+    Its memory is bounded, however long it runs. It raises the same events whether the points come one at a
+    time or in chunks. Use a detector from one thread at a time.
 
-    Args:
-        settings: The defaults, if not given.
-        series: A name to report with each event. By default, that of the first chunk, if it has one.
-        threads: How many cores to use on a long chunk.
+    Parameters
+    ----------
+    settings
+        A `Settings`, if the defaults do not suit.
+    series
+        A name to report with each event. By default it is the name of the first chunk, if that is a pandas
+        or polars series.
+    threads
+        How many cores to use on a long chunk, as for `detect`.
 
-    >>> import numpy as np
-    >>> x = np.random.default_rng(0).standard_normal(2000) + np.repeat([0, 8], 1000)
-    >>> detector = StreamDetector()
-    >>> [(event.status, event.index) for event in detector.update(x) + detector.flush()]
-    [('provisional', 1000), ('final', 1000)]
+    Examples
+    --------
+    >>> import scan_stream as ss
+    >>> values = ss.simulate.noise(2000, seed=0)
+    >>> values[1000:] += 8
+    >>> detector = ss.StreamDetector()
+    >>> for value in values:
+    ...     for event in detector.update(value):
+    ...         print(event.status, event.index)
+    provisional 1000
+    >>> [(event.status, event.index) for event in detector.flush()]
+    [('final', 1000)]
     """
 
     def __init__(
@@ -67,18 +79,27 @@ class StreamDetector:
 
     @property
     def settings(self) -> Settings:
+        """The settings in use."""
         return self._settings
 
     def update(self, values: Any, *, times: Any = None) -> list[Event]:
-        """Take one number or many, with their times if you like, and return the events that they raise.
-
-        Args:
-            values: None, NaN and infinities are skipped and counted. If the first are a matrix, a frame or a
-                dict, their columns are watched jointly, and a flat sequence is from then on one row.
-            times: As for `detect`, and of one type throughout. By default, the time index of a pandas
-                series, unless the stream began without times. Times that step back get one warning.
+        """Take one point or many, and return the events that they raise.
 
         After an error the detector is as it was.
+
+        Parameters
+        ----------
+        values
+            One number, or anything that `detect` takes. If the first call brings several columns, each later
+            flat list is taken as one row of them.
+        times
+            As for `detect`, and of one type throughout. By default they are the time index of a pandas
+            series, unless the stream began without times.
+
+        Returns
+        -------
+        list of Event
+            Most calls raise no event, and return an empty list.
         """
         if self._flushed:
             raise ValueError("This stream was ended by flush(). Start a new StreamDetector for more data.")
@@ -121,7 +142,13 @@ class StreamDetector:
         return joint.events_of(told, self._series, self._clock)
 
     def result(self) -> Result:
-        """What `detect` would find in all that has arrived, within the last `horizon` points."""
+        """Return what `detect` would find in all the points so far, without ending the stream.
+
+        Returns
+        -------
+        Result
+            It holds the changes within the last `horizon` points, which is a field of `Settings`.
+        """
         copy = StreamDetector.from_bytes(self.to_bytes())  # touches only the part of the buffers in use
         if copy._joint:
             copy.flush()
@@ -133,7 +160,15 @@ class StreamDetector:
         return Result._of(finals, self._settings, self._series, self._clock, head["seen"], head["missing"])
 
     def flush(self) -> list[Event]:
-        """End the stream, and return the events that settle whatever is still open."""
+        """End the stream, and settle every change that is still provisional.
+
+        The detector takes no more points afterwards.
+
+        Returns
+        -------
+        list of Event
+            The last events of the stream.
+        """
         self._drain()
         was_flushed, self._flushed = self._flushed, True
         if self._joint:
@@ -141,7 +176,13 @@ class StreamDetector:
         return self._report(settle(self._plan, self._windows, self._row))
 
     def to_bytes(self) -> bytes:
-        """The whole state, versioned and checksummed, in a form that later releases can read."""
+        """Save the detector's whole state.
+
+        Returns
+        -------
+        bytes
+            What `from_bytes` takes. It has a version and a checksum, and later releases can read it.
+        """
         if self._joint:
             return self._joint.to_bytes(self._series, flushed=self._flushed)
         self._drain()
@@ -150,14 +191,43 @@ class StreamDetector:
 
     @classmethod
     def from_bytes(cls, data: bytes, settings: Settings | None = None, *, threads: int = 1) -> StreamDetector:
-        """Carry on from `to_bytes`. Give `settings` to insist that the state was saved under them.
+        """Restore a detector, which then carries on as if it had never stopped.
 
-        Raises:
-            StateError: The state is damaged, from a newer release, or saved under other settings.
+        Parameters
+        ----------
+        data
+            What `to_bytes` returned.
+        settings
+            If given, the state must have been saved under these same settings.
+        threads
+            How many cores to use on a long chunk.
+
+        Returns
+        -------
+        StreamDetector
+            A new detector in the saved state.
+
+        Raises
+        ------
+        StateError
+            The state is damaged, comes from a newer release, or was saved under other settings.
+
+        Examples
+        --------
+        >>> import scan_stream as ss
+        >>> values = ss.simulate.noise(2000, seed=0)
+        >>> values[1000:] += 8
+        >>> detector = ss.StreamDetector()
+        >>> detector.update(values[:900])
+        []
+        >>> restored = ss.StreamDetector.from_bytes(detector.to_bytes())
+        >>> [event.index for event in restored.update(values[900:])]
+        [1000]
         """
+        wanted = None if settings is None else or_default(settings)
         if isinstance(data, bytes | bytearray | memoryview) and data[: len(joint.MAGIC)] == joint.MAGIC:
-            return cls._from_joint_bytes(data, settings and or_default(settings), threads)
-        snapshot = stored.parse(data, settings and or_default(settings))
+            return cls._from_joint_bytes(data, wanted, threads)
+        snapshot = stored.parse(data, wanted)
         detector = cls(snapshot.settings, series=snapshot.series, threads=threads)
         stored.restore(snapshot, detector._plan, detector._row)
         detector._set_clock(snapshot.clock)

@@ -27,27 +27,56 @@ _NO_CLOCK = Clock("us", "UTC")  # types the time columns, all null, of a series 
 
 @dataclass(frozen=True, kw_only=True, slots=True)
 class Event:
-    """News of one change. A provisional event is followed by one final or retracted event with its `id`.
+    """A report of one change: where it is, what changed, and by how much.
 
-    Attributes:
-        id: The same from provisional to final, even if the index moves.
-        series: The name of the series.
-        status: "provisional", "final" or "retracted".
-        index: The first point of the new regime, from 0, counting missing values too.
-        time: That point's time, if times were given.
-        detected_index: The point whose arrival raised this event.
-        detected_time: That point's time.
-        support: The share of window sizes that voted for the change.
-        distance: The 1-Wasserstein distance between the two sides, in the units of the data.
-        score: The dependence check's score, which `Settings.min_score` bounds.
-        kind: What changed: "mean", "variance", "shape", "trend", "rhythm" or "stuck"; among several columns
-            also "relation"; and with `--silence`, "silence".
-        routine: Whether this is a switch that the series' own schedule or duty cycle foretold.
-        slope_before, slope_after: Of a trend, in the units of the data per point.
-        period_before, period_after: Of a rhythm, in points, on each side that has one.
-        duty_before, duty_after: Of a rhythm that switches on and off, the share of the time spent high.
-        departure: Under a cycle, how far the series moved from what is usual at that point of it.
-        columns: Of a joint series: a JSON object of the columns that moved, and each one's part.
+    A stream first reports a change as provisional. One final or retracted event with the same `id` follows.
+    [Events](events.md) says more about each field.
+
+    Attributes
+    ----------
+    id
+        Names the change, in each of its events.
+    series
+        The name of the series.
+    status
+        `"provisional"`, `"final"` or `"retracted"`.
+    index, time
+        The first point after the change, and its time if times were given.
+    detected_index, detected_time
+        The point whose arrival raised this event, and its time.
+    support
+        The share of the window sizes that voted for the change.
+    distance
+        The size of the change in the data's units, as the Wasserstein distance between before and after.
+    score
+        How far the change stands out from the noise. It is compared with the setting `min_score`.
+    kind
+        `"mean"`, `"variance"`, `"shape"`, `"trend"`, `"rhythm"`, `"stuck"`, `"relation"` or `"silence"`.
+    mean_before, mean_after
+        The mean on each side of the change.
+    std_before, std_after
+        The standard deviation on each side.
+    routine
+        True for a switch that was expected, such as a heater that comes on every morning.
+    slope_before, slope_after
+        For a trend, the slope in the data's units per point.
+    period_before, period_after
+        For a rhythm, the length of one repeat in points.
+    duty_before, duty_after
+        For a rhythm that switches on and off, the share of the time spent high.
+    departure
+        For a series with a cycle, how far it moved from what is usual at that time.
+    columns
+        For columns watched as one series, a JSON object of those that moved and the share of each.
+
+    Examples
+    --------
+    >>> import scan_stream as ss
+    >>> values = ss.simulate.noise(2000, seed=0)
+    >>> values[1000:] += 8
+    >>> [event] = ss.detect(values).changes
+    >>> event.index, event.kind, round(event.mean_after - event.mean_before)
+    (1000, 'mean', 8)
     """
 
     id: str

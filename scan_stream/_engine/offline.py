@@ -27,20 +27,44 @@ def detect(
 ) -> Result:
     """Find the changes in a whole series.
 
-    Args:
-        values: A list, or a numpy, pandas, polars or Arrow vector. None, NaN and infinities are skipped and
-            counted. A matrix with a row for each moment, a frame or a dict of columns is watched jointly.
-        settings: The defaults, if not given.
-        times: One datetime, period, duration, ISO 8601 text or number per value, to be reported with each
-            change. By default, the time index of a pandas series. Times that step back get a warning.
-        series: A name to report with each change. By default, that of a pandas or polars series.
-        threads: How many cores to use. The result does not depend on it.
+    Points are taken in the order given. For a file, or a table that holds many series, use `run`.
+
+    Parameters
+    ----------
+    values
+        A list of numbers, or a numpy, pandas, polars or Arrow vector. None, NaN and infinities are skipped,
+        but still count towards the index. A matrix with a row for each moment, a data frame or a dict of
+        columns is [watched as one series](joint.md).
+    settings
+        A `Settings`, if the defaults do not suit.
+    times
+        One datetime, pandas period, duration, ISO 8601 text or number for each value. Times label the
+        changes, and let a daily or weekly cycle follow the clock. By default they are the time index of a
+        pandas series. Times that step back get a warning.
+    series
+        A name to report with each change. By default it is the name of a pandas or polars series.
+    threads
+        How many cores to use. More than one helps from about 65,000 points, and never alters the result.
+
+    Returns
+    -------
+    Result
+        The changes, and ways to look at them.
+
+    Examples
+    --------
+    >>> import scan_stream as ss
+    >>> values = ss.simulate.noise(2000, seed=0)
+    >>> values[1000:] += 8
+    >>> ss.detect(values).change_points
+    [1000]
+
+    With a time for each value, here one a minute, a change says when it happened.
 
     >>> import numpy as np
-    >>> x = np.random.default_rng(0).standard_normal(2000) + np.repeat([0, 8], 1000)
-    >>> [change] = detect(x, times=np.datetime64("2026-01-01T00:00") + np.arange(2000)).changes
-    >>> change.index, str(change.time)
-    (1000, '2026-01-01 16:40:00')
+    >>> times = np.datetime64("2026-01-01T00:00") + np.arange(2000)
+    >>> print(ss.detect(values, times=times).changes[0].time)
+    2026-01-01 16:40:00
     """
     settings = or_default(settings)
     table = as_table(values) if has_columns(values) else None

@@ -35,13 +35,34 @@ _COLUMNS = (
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Result:
-    """What `detect` and `StreamDetector.result` return.
+    """The changes of one series, as `detect` and `StreamDetector.result` return them.
 
-    Attributes:
-        changes: The final event of each change, in order.
-        settings: Those used. After `vote="elbow"`, `settings.vote` is the share that was chosen.
-        points: How many points there were, missing ones included.
-        missing: How many of them were skipped. With several columns, a point is a row, and this counts cells.
+    A notebook shows it as a table. A result of `detect` also keeps the series and its tests, for plots and
+    for `revote`. That takes about 30 bytes a point, and 8 more if it has both times and missing values.
+
+    Attributes
+    ----------
+    changes
+        The final `Event` of each change, in order.
+    settings
+        The settings that were used. After `vote="elbow"`, `settings.vote` is the share that was chosen.
+    points
+        How many points there were, missing ones included. With several columns, a point is a row.
+    missing
+        How many values were missing, and so skipped.
+
+    Examples
+    --------
+    >>> import scan_stream as ss
+    >>> values = ss.simulate.noise(2000, seed=0)
+    >>> values[1000:] += 8
+    >>> result = ss.detect(values)
+    >>> result
+    <Result: 1 change in 2,000 points: 1000>
+    >>> result.to_arrow().select(["index", "kind"]).to_pylist()
+    [{'index': 1000, 'kind': 'mean'}]
+    >>> result.segments().select(["start_index", "end_index"]).to_pylist()
+    [{'start_index': 0, 'end_index': 1000}, {'start_index': 1000, 'end_index': 2000}]
     """
 
     changes: list[Event]
@@ -98,11 +119,43 @@ class Result:
 
     @property
     def change_points(self) -> list[int]:
-        """The index of the first point of each new regime."""
+        """The index of the first point after each change."""
         return [change.index for change in self.changes]
 
     def revote(self, vote: float | Literal["elbow"]) -> Result:
-        """What `detect` gives with another vote threshold, without testing any pair again."""
+        """Return what `detect` would find with another value of the setting `vote`.
+
+        For a single column this reuses the tests that `detect` made.
+
+        Parameters
+        ----------
+        vote
+            The share of the window sizes that must agree, or `"elbow"` to choose it from `scree`.
+
+        Returns
+        -------
+        Result
+            A new result. This one stays as it is.
+
+        Raises
+        ------
+        ValueError
+            The result comes from a stream, which keeps no tests.
+
+        Examples
+        --------
+        >>> import scan_stream as ss
+        >>> values = ss.simulate.noise(2000, seed=0)
+        >>> values[1000:1100] += 3
+        >>> result = ss.detect(values, ss.Settings(views=["level"]))
+        >>> result.change_points
+        [1000, 1100]
+
+        The largest windows cannot see so short a stretch, so asking all sizes to agree loses it.
+
+        >>> result.revote(1.0).change_points
+        []
+        """
         if vote == "elbow":
             scree = self.scree()
             vote = list(scree)[elbow(list(scree.values()))]
@@ -113,14 +166,25 @@ class Result:
         return self._of(scan.vote(settings), settings, scan.series, scan.clock, scan.seen, scan.missing, scan)
 
     def scree(self) -> dict[float, int]:
-        """How many changes each possible vote threshold keeps."""
+        """Count the changes that each possible value of the setting `vote` keeps.
+
+        Like `revote`, it needs a result of `detect`. `plot.scree` draws these counts.
+
+        Returns
+        -------
+        dict
+            The number of changes for each share of the window sizes, from the lowest share up.
+        """
         sizes = len(self.settings.windows)
         return {k / sizes: len(self.revote(k / sizes).changes) for k in range(1, sizes + 1)}
 
     def to_arrow(self) -> pa.Table:
-        """The changes, with the columns that every sink writes.
+        """Return the changes as a table, with a column for each field of `Event`.
 
-        For pandas, add `.to_pandas()`. For polars, `pl.DataFrame(result)` is enough.
+        Returns
+        -------
+        pyarrow.Table
+            For pandas, add `.to_pandas()`. For polars, `pl.DataFrame(result)` is enough.
         """
         import pyarrow as pa
 
@@ -128,24 +192,23 @@ class Result:
         return pa.Table.from_batches([to_batch(self._records, names, self._clock, parts)])
 
     def segments(self) -> pa.Table:
-        """One row for each regime: before the first change, between two, and after the last.
+        """Describe the stretches before the first change, between each two, and after the last.
 
-        For pandas, add `.to_pandas()`. For polars, pass it to `pl.DataFrame`. The columns are:
+        The table has these columns:
 
-        - `series`, and the `kind` of the change that opens the regime.
-        - `start_index`, `end_index`: the regime is `values[start_index:end_index]`.
-        - `start_time`, `end_time`: the times of its first and its last point.
-        - `points`, `missing`: how many points it has, and how many of them were skipped.
-        - `mean`, `std`, `min`, `median`, `max`: of the rest, after any transform. `std` divides by n - 1.
+        - `series` is the name, and `kind` is that of the change that opens the segment.
+        - `start_index` and `end_index` place it: the segment is `values[start_index:end_index]`.
+        - `start_time` and `end_time` are the times of its first and last points.
+        - `points` counts its points, and `missing` counts those that were skipped.
+        - `mean`, `std`, `min`, `median` and `max` are taken after any `transform`. `std` divides by n - 1.
 
-        Several columns give these rows for each in turn, with its name in `column`.
-        A stream keeps no values, so its result gives only what the changes tell, and null elsewhere.
+        If `detect` was given several columns, each has its own rows, with its name in `column`. A stream
+        keeps no values, so its result has null wherever they would be needed.
 
-        >>> import numpy as np
-        >>> from scan_stream import detect
-        >>> x = np.random.default_rng(0).standard_normal(2000) + np.repeat([2, 8], 1000)
-        >>> [(s["start_index"], s["end_index"], round(s["mean"])) for s in detect(x).segments().to_pylist()]
-        [(0, 1000, 2), (1000, 2000, 8)]
+        Returns
+        -------
+        pyarrow.Table
+            One row for each segment.
         """
         from scan_stream._engine.segments import joint_segment_table, segment_table
 

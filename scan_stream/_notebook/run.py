@@ -33,38 +33,54 @@ def run(
     settings: Settings | None = None,
     **flags: Any,
 ) -> pa.Table:
-    """Find the changes in every series of a table, as `scan-stream run` does.
+    """Find the changes in every series of a table, a file or a database.
 
-    It says on standard error which columns it chose, and shows a progress bar on long work. The command's
-    warnings, such as of skipped rows, are Python warnings.
+    This is the command `scan-stream run` as a Python call. It says on standard error which columns it chose,
+    and shows a progress bar on long work. The command's warnings, such as of skipped rows, are Python
+    warnings. [Frames](frames.md) has more examples.
 
-    Args:
-        source: A pandas, polars or Arrow table or series, or a dict of columns. Or a path, a glob or a URL
-            that the command reads. A topic is read to its present end, without a consumer group.
-        time: The column of times, or "none" to take the rows as they come. Inferred if not given.
-        value: The column to watch, or a list of them. Inferred if not given.
-        key: The column that names the series, a list of them, or "none". Inferred if not given.
-        settings: The defaults, if not given.
-        **flags: These flags of the command: `time_unit`, `time_format`, `missing`, `decimal`, `date_order`,
-            `format`, `encoding`, `delimiter`, `header_row`, `sheet`, `schema`, `schema_registry`,
-            `kafka_config`, `start`, `end`, `lateness`, `silence`, `max_series`, `emit` and `threads`.
-            `joint=True` watches the columns of each key as one series.
-            `quiet=True` hides the bar and all else but warnings.
+    Parameters
+    ----------
+    source
+        A pandas, polars or Arrow table or series, or a dict of columns. It may also be a path, a pattern of
+        paths or a URL that the command reads. A Kafka topic is read up to its present end.
+    time
+        The column of times, or `"none"` to take the rows as they come. By default it is inferred.
+    value
+        The column to watch, or a list of them. By default they are inferred.
+    key
+        The column that says which sensor a row is from, a list of such columns, or `"none"`. By default it
+        is inferred.
+    settings
+        A `Settings`, if the defaults do not suit.
+    **flags
+        `joint=True` watches the columns of each key as one series. `quiet=True` hides all but warnings.
+        These other [flags of the command](cli.md) are taken too: `time_unit`, `time_format`, `missing`,
+        `decimal`, `date_order`, `format`, `encoding`, `delimiter`, `header_row`, `sheet`, `schema`,
+        `schema_registry`, `kafka_config`, `start`, `end`, `lateness`, `silence`, `max_series`, `emit` and
+        `threads`.
 
-    Returns:
-        An Arrow table with a row for each event. Use `.to_pandas()`, or pass it to `pl.DataFrame`.
+    Returns
+    -------
+    pyarrow.Table
+        A row for each `Event`. For pandas, add `.to_pandas()`. For polars, pass it to `pl.DataFrame`.
 
-    Raises:
-        TypeError: A keyword is unknown, or an argument is of the wrong type.
-        ValueError: An argument is wrong, or the data cannot be read as it stands.
-        OSError: A file is not there, or a server or a disk failed.
+    Raises
+    ------
+    TypeError
+        A keyword is unknown, or an argument is of the wrong type.
+    ValueError
+        An argument is wrong, or the data cannot be read as it stands.
+    OSError
+        A file is not there, or a server or a disk failed.
 
-    >>> import numpy as np
-    >>> bar = np.random.default_rng(0).standard_normal((2000, 2))
-    >>> bar[1000:, 1] += 8
-    >>> events = run({"pump": ["a", "b"] * 2000, "bar": bar.ravel()}, key="pump", quiet=True)
-    >>> events.select(["series", "index"]).to_pylist()
-    [{'series': 'b', 'index': 1000}]
+    Examples
+    --------
+    >>> import scan_stream as ss
+    >>> log = {"fan": ss.simulate.noise(2000, seed=1), "pump": ss.simulate.noise(2000, seed=0)}
+    >>> log["pump"][1000:] += 8
+    >>> ss.run(log, quiet=True).select(["series", "index"]).to_pylist()
+    [{'series': 'pump', 'index': 1000}]
     """
     chosen, given = read_keywords({"time": time, "value": value, "key": key, **flags})
     tuning = Tuning(or_default(settings), (), chosen.get("silence", 0.0))
