@@ -11,5 +11,7 @@ def failures_of(name, text):
     report = []
     with warnings.catch_warnings():
         warnings.simplefilter("error")
+        # pyspark says this at every Arrow call, although ours never pass through pandas.
+        warnings.filterwarnings("ignore", "PySpark does not yet fully support pandas", FutureWarning)
         doctest.DocTestRunner(verbose=False).run(example, out=report.append)
     return "".join(report)
