@@ -96,12 +96,30 @@ def _may_have_units(texts: pa.Array) -> bool:
 
 
 def missing_words(codes: Iterable[str]) -> tuple[str, ...]:
-    """Those of --missing that are no numbers, as `tidy` would leave them."""
-    return tuple(code.strip().lower() for code in codes if number_in(code) is None)
+    """The codes of --missing that match cells by their text. "OFF" must not take the readings of 0 too."""
+    return tuple(code for code in codes if number_in(code) is None or _is_switch(code))
+
+
+def missing_numbers(codes: Iterable[str], decimal: str | None) -> list[float]:
+    """The codes that match readings by value. Warnings spell them with a point, whatever --decimal says."""
+    numbers = []
+    for code in codes:
+        number = number_in(code, decimal)
+        number = number_in(code) if number is None else number
+        if number is not None and math.isfinite(number) and not _is_switch(code):
+            numbers.append(number)
+    return numbers
+
+
+def _is_switch(code: str) -> bool:
+    return code.strip().lower() in TRUE + FALSE
 
 
 def without_words(texts: pa.Array, words: tuple[str, ...]) -> pa.Array:
-    return pc.if_else(pc.is_in(tidy(texts), pa.array(words)), None, texts) if words else texts
+    if not words:
+        return texts
+    codes = pa.array([word.encode(errors="replace") for word in words], pa.string())
+    return pc.if_else(pc.is_in(pc.utf8_lower(tidy(texts)), pc.utf8_lower(tidy(codes))), None, texts)
 
 
 def number_in(text: str, decimal: str | None = None) -> float | None:

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from scan_connectors.columns.key_roles import CLEAR_FALL
 from scan_connectors.columns.kinds import FEW
-from scan_connectors.columns.numbers import number_in
+from scan_connectors.columns.numbers import missing_numbers
 from scan_connectors.columns.survey import LARGEST, ROWS_TO_JUDGE
 from scan_connectors.contract import Batch
 from scan_connectors.options import Options
@@ -33,8 +33,7 @@ class Screen:
     """Every series is judged in the first points. Later only a few are, so that it costs next to nothing."""
 
     def __init__(self, options: Options) -> None:
-        numbers = [number_in(code, options.decimal) for code in options.missing]
-        codes = [number for number in numbers if number is not None and math.isfinite(number)]
+        codes = missing_numbers(options.missing, options.decimal)
         with np.errstate(over="ignore"):
             self._codes = [*codes, *np.array(codes, np.float32).tolist()]  # as a narrow column holds them
         self._held: list[Batch] = []

@@ -17,7 +17,7 @@ from scan_connectors.options import Options
 class RecordValues:
     def __init__(self, options: Options, learnt: Learnt) -> None:
         self._decimal = options.decimal
-        self._missing = missing_words(options.missing)
+        self._missing = {word.strip().lower() for word in missing_words(options.missing)}
         self._readings = learnt.readings
         self._factor = lru_cache(1024)(lambda field, unit: factor_among(unit, learnt.readings[field]) or 1.0)
 
@@ -27,7 +27,7 @@ class RecordValues:
         return value is None or type(value) in (int, float) or field in self._readings
 
     def number(self, field: str, value: Any) -> float:
-        if value is None:
+        if value is None or (type(value) is bool and str(value).lower() in self._missing):
             return math.nan
         if not isinstance(value, str):
             return float(value)
