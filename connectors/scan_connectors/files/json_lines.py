@@ -105,7 +105,7 @@ def _is_one_measurement(head: bytes, options: Options, where: str) -> bool:
     if len(shapes) > 1 or records[0][0].root != "fields.":
         return False
     try:
-        parser = JsonParser(head, where)
+        parser = JsonParser(head, options, where)
         sample = take_sample(parser, head, where).slice(0, len(records))
         keys = choose_columns(sample, options, where, untyped=True).keys
     except ConnectorError:

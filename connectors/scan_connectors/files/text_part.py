@@ -34,7 +34,7 @@ def make_parser(format: str, head: bytes, options: Options, where: str) -> Parse
     if format == "jsonl":
         from scan_connectors.formats.json_rows import JsonParser
 
-        return JsonParser(head, where)
+        return JsonParser(head, options, where)
     if not (options.first_rules or options.delimiter or options.header_row) and is_labelled(head):
         return LabelledParser(head, where)
     from scan_connectors.formats.csv_rows import CsvParser

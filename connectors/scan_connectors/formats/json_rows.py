@@ -14,6 +14,7 @@ from pyarrow import json as arrow_json
 from scan_connectors.columns.roles import MAX_COLUMNS, check_width
 from scan_connectors.errors import DataError
 from scan_connectors.formats.rows import Rows
+from scan_connectors.options import Options
 
 MAX_DEPTH = 64
 
@@ -29,8 +30,9 @@ _TYPES = {str: pa.string(), bool: pa.bool_(), int: pa.int64(), float: pa.float64
 
 
 class JsonParser:
-    def __init__(self, head: bytes, where: str) -> None:
+    def __init__(self, head: bytes, options: Options, where: str) -> None:
         self._where = where
+        self._decimal = options.decimal or "."
         check_depth(head, where)
         self._paths: dict[str, Path] = {}
         self._types: dict[str, set[type]] = {}
@@ -93,7 +95,10 @@ class JsonParser:
 
     def _parse_irregular(self, block: bytes, line: int, names: Sequence[str]) -> Rows:
         """Keep every value as text, so that one odd record costs only itself."""
-        decoder = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str)
+        # As text, a number will be read by --decimal, and so must be spelled by it.
+        decoder = json.JSONDecoder(
+            parse_float=lambda digits: digits.replace(".", self._decimal), parse_int=str, parse_constant=str
+        )
         records, faults = [], []
         for at, record in _records(block.split(b"\n"), decoder):
             if record is None:

@@ -20,7 +20,7 @@ log = logging.getLogger(__name__)
 
 def sheets(file: File, options: Options) -> list[File]:
     """The sheet that --sheet names, or else the longest table and those that have its columns."""
-    texts = _texts(file, options.sheet)
+    texts = _texts(file, options.sheet, options.decimal or ".")
     layouts = {
         name: find_layout(text.encode(), "\t", named_by_flags(options), file.where, options.header_row)
         for name, text in texts.items()
@@ -43,7 +43,7 @@ def sheets(file: File, options: Options) -> list[File]:
     ]
 
 
-def _texts(file: File, wanted: str | None) -> dict[str, str]:
+def _texts(file: File, wanted: str | None, decimal: str) -> dict[str, str]:
     calamine = require("python_calamine", "excel")
     check_whole(file.size, file.where, "Save the sheet as CSV.")
     with file.open() as stream:
@@ -59,7 +59,8 @@ def _texts(file: File, wanted: str | None) -> dict[str, str]:
             names = [found]
         # With the empty rows at the top, so that --header-row is the row's number in the sheet.
         return {
-            name: _as_text(book.get_sheet_by_name(name).to_python(skip_empty_area=False)) for name in names
+            name: _as_text(book.get_sheet_by_name(name).to_python(skip_empty_area=False), decimal)
+            for name in names
         }
     except calamine.CalamineError as error:
         raise DataError(
@@ -67,15 +68,17 @@ def _texts(file: File, wanted: str | None) -> dict[str, str]:
         ) from None
 
 
-def _as_text(rows: list[list[Any]]) -> str:
+def _as_text(rows: list[list[Any]], decimal: str) -> str:
     text = io.StringIO()
-    csv.writer(text, delimiter="\t", lineterminator="\n").writerows(map(_cell, row) for row in rows)
+    cells = ([_cell(value, decimal) for value in row] for row in rows)
+    csv.writer(text, delimiter="\t", lineterminator="\n").writerows(cells)
     return text.getvalue()
 
 
-def _cell(value: Any) -> Any:
+def _cell(value: Any, decimal: str) -> Any:
+    """As text, a number will be read by --decimal, and so must be spelled by it."""
     if isinstance(value, float):
-        return int(value) if value.is_integer() and abs(value) < 2**63 else value
+        return int(value) if value.is_integer() and abs(value) < 2**63 else repr(value).replace(".", decimal)
     if isinstance(value, datetime.timedelta):
         minutes, seconds = divmod(value.total_seconds(), 60)
         return f"{minutes // 60:02.0f}:{minutes % 60:02.0f}:{seconds:06.3f}"
