@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 import re
+from unicodedata import digit
 
 import numpy as np
 import pyarrow as pa
@@ -29,6 +30,8 @@ _SECONDS = {
     **dict.fromkeys(("h", "hour", "hours"), 3600.0),
     **dict.fromkeys(("d", "day", "days"), 86_400.0),
 }
+_UNPREFIXED = ("mph", "kph", "min")  # 1 kph is not a million mph, nor 1 min a thousandth of an inch
+_AREA_OR_VOLUME = re.compile(r"m\^?([23²³])")  # here the power applies to the prefix too
 _MOST_UNITS = 1000  # remembered for one column, so that junk cannot fill the memory
 
 
@@ -47,6 +50,8 @@ def ratio(unit: str, other: str) -> float | None:
     """How many of `other` make one `unit`, if they measure the same thing."""
     if unit in _SECONDS and other in _SECONDS:
         return _SECONDS[unit] / _SECONDS[other]
+    if unit.lower() in _UNPREFIXED or other.lower() in _UNPREFIXED:
+        return 1.0 if unit.lower() == other.lower() else None
     for prefix, size in _PREFIXES.items():
         base = unit.removeprefix(prefix)
         if (
@@ -55,7 +60,8 @@ def ratio(unit: str, other: str) -> float | None:
             and other.endswith(base)
             and other.removesuffix(base) in _PREFIXES
         ):
-            return size / _PREFIXES[other.removesuffix(base)]
+            power = _AREA_OR_VOLUME.match(base)
+            return (size / _PREFIXES[other.removesuffix(base)]) ** (digit(power[1]) if power else 1)
     return None
 
 
