@@ -26,7 +26,8 @@ def list_files(location: str, format: str | None) -> list[File]:
     if path.is_file():
         return [File(path, path.stat().st_size, location, path.name)]
     if path.is_dir():
-        return choose_files([_on_disk(each, path) for each in _walk(path)], format, location)
+        found = [_on_disk(each, path) for each in _walk(path)]
+        return _without_aliases(choose_files(found, format, location), path)
     if not glob.has_magic(location):
         raise UsageError(f"There is no file or folder {location}. Check the path.")
     root = Path(*fixed_parts(path))
@@ -36,7 +37,20 @@ def list_files(location: str, format: str | None) -> list[File]:
             continue
         found = [_on_disk(each, root) for each in (_walk(match) if match.is_dir() else [match])]
         files += _of_one_format(found, format) if match.is_dir() else found
-    return choose_matches(files, format, location)
+    return _without_aliases(choose_matches(files, format, location), root)
+
+
+def _without_aliases(files: list[File], root: Path) -> list[File]:
+    """Loggers keep a link such as current.csv to their newest file, whose rows must not come twice."""
+    real_root = os.path.realpath(root)
+    targets = [os.path.realpath(file.path) for file in files]
+    own_places = [os.path.normpath(os.path.join(real_root, file.name)) for file in files]
+    listed = set(own_places)
+    return [
+        file
+        for file, target, place in zip(files, targets, own_places, strict=True)
+        if target == place or target not in listed
+    ]
 
 
 def fixed_parts(pattern: PurePath) -> tuple[str, ...]:
