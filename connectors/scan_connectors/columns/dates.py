@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from scan_connectors.columns.numbers import AmbiguousError, Mask, as_mask
 
+CENTURY_TURNS = 69  # a two-digit year from here on is of the 1900s, as POSIX strptime has it
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? +)?"
 MONTH_NAME = rf"(?P<name>{'|'.join(_MONTHS)})[a-z]*\.?"
@@ -193,7 +194,7 @@ class Fields:
 def _days(fields: Fields, day: NDArray[np.int64], month: NDArray[np.int64]) -> tuple[NDArray[np.int64], Mask]:
     year = fields.number("year")
     short = pc.binary_length(fields.text("year")).to_numpy() == 2
-    year = np.where(short, year + np.where(year < 69, 2000, 1900), year)  # as POSIX strptime does
+    year = np.where(short, year + np.where(year < CENTURY_TURNS, 2000, 1900), year)
     months = ((year - 1970) * 12 + month - 1).astype("datetime64[M]")
     start, end = (edge.astype("datetime64[D]").astype(np.int64) for edge in (months, months + 1))
     return start + day - 1, (month >= 1) & (month <= 12) & (day >= 1) & (day <= end - start)

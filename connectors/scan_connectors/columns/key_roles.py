@@ -66,7 +66,7 @@ class KeyFinder:
         return tuple(keys)
 
     def beside(self, keys: Sequence[str]) -> list[str]:
-        """The columns that show `keys` to mix several series, where that was not for us to choose."""
+        """The columns that show `keys` to mix several series, when a flag or a message has fixed those."""
         survey, keys = self._survey, list(keys)
         labels = [name for name in self._free if self.is_label(name) and not self._is_remark(name)]
         varied = [n for n in labels if survey.distinct(keys) < survey.distinct([*keys, n]) <= survey.rows / 2]
@@ -188,7 +188,7 @@ class KeyFinder:
         return list(islice(found, COLUMNS_JUDGED))
 
     def _fall(self, name: str, keys: list[str]) -> float:
-        """See `SLIGHT_FALL`."""
+        """How many times smaller the typical step between readings gets if `name` is a key too."""
         survey = self._survey
         if survey.rows < ROWS_TO_JUDGE:
             return 1.0

@@ -93,6 +93,10 @@ class Survey:
         cells = without_words(cells, missing_words(self.options.missing))
         return cells.filter(pc.not_equal(pc.ascii_trim_whitespace(cells), ""))
 
+    def texts(self, name: str) -> pa.Array:
+        """The first written cells, as tidied text."""
+        return tidy(self.written(name)[:CELLS_JUDGED].cast(pa.string()))
+
     def _may_hide_readings(self, name: str) -> bool:
         spelled = words(name)
         labels = (KEY_NAME, ID_NAME, REMARK_NAME)
@@ -140,7 +144,7 @@ class Survey:
             return False
         if format == SERIAL:
             return in_serial_range(self.numbers(name))
-        cells = tidy(self.written(name)[:CELLS_JUDGED].cast(pa.string()))
+        cells = self.texts(name)
         return bool(2 * pc.match_substring_regex(cells, pattern_of(format)).true_count > len(cells))
 
     def is_steady(self, name: str) -> bool:

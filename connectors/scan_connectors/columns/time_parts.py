@@ -9,12 +9,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from scan_connectors.columns.dates import CENTURY_TURNS
 from scan_connectors.columns.numbers import NumberReader, plain, tidy
 
 # A "date" or a "clock" is a whole one. The others are numbers: "hhmm" is 830 for half past eight.
 Part = Literal["date", "year", "month", "day", "yday", "clock", "hhmm", "hhmmss", "hour", "minute", "second"]
-
-_CENTURY_TURNS = 69  # as POSIX strptime has it
 
 
 def join_parts(parts: Mapping[Part, pa.Array | pa.ChunkedArray]) -> pa.Array:
@@ -65,7 +64,7 @@ def _digits(column: pa.Array | pa.ChunkedArray, width: int = 2) -> pa.Array:
 
 def _year(column: pa.Array | pa.ChunkedArray) -> pa.Array:
     year = _numbers(column).cast(pa.int64(), safe=False)
-    century = pc.if_else(pc.less(year, _CENTURY_TURNS), 2000, pc.if_else(pc.less(year, 100), 1900, 0))
+    century = pc.if_else(pc.less(year, CENTURY_TURNS), 2000, pc.if_else(pc.less(year, 100), 1900, 0))
     return pc.add(year, century)
 
 

@@ -11,8 +11,7 @@ import pyarrow.compute as pc
 
 from scan_connectors.columns.clocks import DOTTED, clock_seconds
 from scan_connectors.columns.names import ELAPSED_NAME, TIME_HINT, TIME_NAME, TOTAL_NAME, listed, words
-from scan_connectors.columns.numbers import tidy
-from scan_connectors.columns.survey import CELLS_JUDGED, NUMERIC, ROWS_TO_JUDGE, Survey, is_steady
+from scan_connectors.columns.survey import NUMERIC, ROWS_TO_JUDGE, Survey, is_steady
 from scan_connectors.columns.time_formats import MOST, SERIAL, format_of_numbers
 from scan_connectors.columns.time_parts import Part
 from scan_connectors.errors import UsageError
@@ -97,7 +96,7 @@ def counts_time(survey: Survey, name: str) -> bool:
 
 
 def _seconds(survey: Survey, name: str) -> np.typing.NDArray[np.float64]:
-    return clock_seconds(tidy(survey.written(name)[:CELLS_JUDGED].cast(pa.string())))
+    return clock_seconds(survey.texts(name))
 
 
 def time_format(survey: Survey, name: str) -> str | None:
@@ -144,22 +143,18 @@ def _date_and_clock(survey: Survey, time: str | None) -> Parts:
     return {"date": dates[0], "clock": clocks[0]}
 
 
-def _texts(survey: Survey, name: str) -> pa.Array:
-    return tidy(survey.written(name)[:CELLS_JUDGED].cast(pa.string()))
-
-
 def _is_dotted(survey: Survey, name: str) -> bool:
-    return not pc.match_substring_regex(_texts(survey, name), DOTTED).false_count
+    return not pc.match_substring_regex(survey.texts(name), DOTTED).false_count
 
 
 def _has_colons(survey: Survey, name: str) -> bool:
-    return bool(pc.match_substring(_texts(survey, name), ":").true_count)
+    return bool(pc.match_substring(survey.texts(name), ":").true_count)
 
 
 def _is_day(survey: Survey, name: str) -> bool:
     if survey.kind(name) != "date":
         return time_format(survey, name) == "%Y%m%d"
-    return not pc.match_substring_regex(_texts(survey, name), r":|\d[t_ ]\d\d[-.]?\d\d").true_count
+    return not pc.match_substring_regex(survey.texts(name), r":|\d[t_ ]\d\d[-.]?\d\d").true_count
 
 
 def _clock_parts(survey: Survey, free: list[str]) -> Parts:
@@ -185,7 +180,7 @@ def _packed_clock(survey: Survey, name: str) -> Part | None:
         return None
     if numbers.max() <= 24 and len(steps):
         return "hour"
-    widest = pc.max(pc.binary_length(_texts(survey, name))).as_py()
+    widest = pc.max(pc.binary_length(survey.texts(name))).as_py()
     return "hhmmss" if numbers.max() > 2400 or widest == len("hhmmss") else "hhmm"
 
 

@@ -16,22 +16,22 @@ _BURST = 2**21
 _STALL = _RECOVERY = 1.0
 
 
-class Keeping:
+class Pace:
     """Whether the reader of a pipe keeps up with it: see `Batch.caught_up`."""
 
     def __init__(self) -> None:
         self.caught_up: float | None = None
         self._turn_at = 0.0
-        self._from = math.inf
+        self._trusted_from = math.inf
 
     def note(self, *, drained: bool) -> None:
         now = time.monotonic()
         if now - self._turn_at > _STALL:
-            self._from = math.inf
+            self._trusted_from = math.inf
         self._turn_at = now
         if drained:
-            self._from = min(self._from, now + _RECOVERY)
-        self.caught_up = time.time() if drained and now >= self._from else None
+            self._trusted_from = min(self._trusted_from, now + _RECOVERY)
+        self.caught_up = time.time() if drained and now >= self._trusted_from else None
 
 
 class Arrivals:
@@ -40,7 +40,7 @@ class Arrivals:
     def __init__(self, chunks: Iterator[bytes]) -> None:
         self._queue: queue.Queue[bytes | Exception | None] = queue.Queue(32)
         self._closed = False
-        self.keeping = Keeping()
+        self.pace = Pace()
         threading.Thread(target=self._pump, args=(chunks,), name="pipe", daemon=True).start()
 
     def __iter__(self) -> Iterator[bytes]:
@@ -61,7 +61,7 @@ class Arrivals:
                     return
                 burst += item
                 timeout, deadline = _LINGER, deadline or time.monotonic() + _GATHER
-            self.keeping.note(drained=self._queue.empty())
+            self.pace.note(drained=self._queue.empty())
             yield bytes(burst)
 
     def close(self) -> None:

@@ -25,7 +25,8 @@ from scan_connectors.options import Options
 log = logging.getLogger(__name__)
 
 FILE_KEY = "filename"
-_CROWDING = 1.01  # a series that is a hundredth of the log still shows
+# The rise in rows per time that sets off a search for a further key. It shows a series of 1% of the log.
+_CROWDING = 1.01
 
 T = TypeVar("T")
 

@@ -156,7 +156,7 @@ class PipeSource(Source):
 
     def _watched(self, batches: Iterator[Batch]) -> Iterator[Batch]:
         for batch in Screen(self._options).over(self._watch_order(batches)):
-            caught_up = self._arrivals.keeping.caught_up if self.endless and self._arrivals else None
+            caught_up = self._arrivals.pace.caught_up if self.endless and self._arrivals else None
             yield batch if caught_up is None else replace(batch, caught_up=caught_up)
 
     def _watch_order(self, batches: Iterator[Batch]) -> Iterator[Batch]:

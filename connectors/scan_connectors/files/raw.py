@@ -8,9 +8,8 @@ from collections.abc import Generator, Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from scan_connectors.errors import DataError
 from scan_connectors.formats.detect import MAGIC_LENGTH
-from scan_connectors.formats.file import File, is_storage_fault
+from scan_connectors.formats.file import File, damaged
 
 CHUNK = 2**22
 
@@ -69,9 +68,7 @@ def chunks(raw: Raw, where: str, size: int = CHUNK, *, live: bool = False) -> Ge
         while chunk := read(size):
             yield chunk
     except failures as error:
-        if is_storage_fault(error):
-            raise
-        raise DataError(f"{where} is truncated or damaged ({error}). Copy or write it again.") from None
+        raise damaged(where, error) from None
 
 
 def _decompressed(raw: Raw) -> tuple[Any, tuple[type[Exception], ...]]:

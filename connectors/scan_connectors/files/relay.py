@@ -8,7 +8,7 @@ from collections import deque
 from collections.abc import Iterable, Iterator
 
 from scan_connectors.errors import UnavailableError
-from scan_connectors.files.arrivals import WAIT, Keeping
+from scan_connectors.files.arrivals import WAIT, Pace
 from scan_connectors.outputs import standard_output
 
 log = logging.getLogger(__name__)
@@ -29,14 +29,14 @@ class Relay:
         self._backlog = _Backlog()
         self._copying = threading.Lock()
         self._closed = False
-        self.keeping = Keeping()
+        self.pace = Pace()
         self._failure: Exception | None = None
         threading.Thread(target=self._pump, args=(blocks,), name="relay", daemon=True).start()
 
     def __iter__(self) -> Iterator[bytes]:
         """Yield what has been copied, or b"" after a wait, until the input ends."""
         while (block := self._backlog.take()) is not None:
-            self.keeping.note(drained=self._backlog.is_empty)
+            self.pace.note(drained=self._backlog.is_empty)
             yield block
         if self._failure:
             raise self._failure

@@ -63,7 +63,8 @@ class FileSource(Source):
     def _resumed(self, position: Position | None) -> Iterator[Batch]:
         try:
             yield from resumed(self._in_time_order(), position, self._where)
-        except ChangedError as changed:  # which comes before any point does
+        except ChangedError as changed:
+            # No point has been given yet. An earlier release may have inferred other columns or order.
             self._options = replace(self._options, first_rules=True)
             try:
                 self._log = _open_log(self._files, self._options, self._where)

@@ -19,7 +19,7 @@ from scan_connectors.files.listing import choose_files, is_hidden
 from scan_connectors.files.raw import chunks, open_raw
 from scan_connectors.formats.detect import MAGIC_LENGTH, format_by_magic, format_by_name
 from scan_connectors.formats.documents import is_json, records_in, starts_document
-from scan_connectors.formats.file import File, check_whole
+from scan_connectors.formats.file import File, check_whole, damaged
 from scan_connectors.formats.json_rows import check_depth
 from scan_connectors.formats.messages import json_values
 from scan_connectors.formats.text import Text
@@ -66,7 +66,7 @@ def _archive(file: File) -> Iterator[zipfile.ZipFile]:
         with file.open() as stream, zipfile.ZipFile(stream) as archive:
             yield archive
     except (zipfile.BadZipFile, zlib.error, EOFError, UnicodeError) as error:
-        raise DataError(f"{file.where} is truncated or damaged ({error}). Copy or write it again.") from None
+        raise damaged(file.where, error) from None
 
 
 def _members(file: File, members: list[zipfile.ZipInfo], options: Options) -> list[File]:

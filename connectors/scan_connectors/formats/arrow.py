@@ -8,8 +8,7 @@ from contextlib import closing, contextmanager
 import pyarrow as pa
 
 from scan_connectors.columns.roles import check_width
-from scan_connectors.errors import DataError
-from scan_connectors.formats.file import File, is_storage_fault
+from scan_connectors.formats.file import File, damaged
 from scan_connectors.formats.rows import BATCH_POINTS, SAMPLE_ROWS, Rows
 from scan_connectors.formats.typed import Leaves
 from scan_connectors.options import Options
@@ -63,13 +62,4 @@ class ArrowPart:
                     reader = pa.ipc.open_stream(stream)
                     yield reader.schema, ((batch, stream.tell() / self.file.size) for batch in reader)
             except (pa.ArrowException, OSError, UnicodeError) as error:
-                raise damaged(self.file, error, "Arrow") from None
-
-
-def damaged(file: File, error: Exception, format: str) -> Exception:
-    if is_storage_fault(error):
-        return error
-    reason = str(error).strip().splitlines()[0].rstrip(".")
-    return DataError(
-        f"{file.where} is truncated, damaged or not {format} ({reason}). Copy or write it again."
-    )
+                raise damaged(self.file.where, error, "Arrow") from None

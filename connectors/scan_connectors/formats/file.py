@@ -48,6 +48,15 @@ def is_storage_fault(error: Exception) -> bool:
     return bool(getattr(error, "errno", None)) or "AWS Error" in str(error)
 
 
+def damaged(where: str, error: Exception, format: str | None = None) -> Exception:
+    """What to raise for a library's error over the bytes of a file. A fault of the storage stays as it is."""
+    if is_storage_fault(error):
+        return error
+    fault = f"truncated, damaged or not {format}" if format else "truncated or damaged"
+    reason = str(error).strip().partition("\n")[0].rstrip(".")
+    return DataError(f"{where} is {fault} ({reason}). Copy or write it again.")
+
+
 @contextmanager
 def reading(where: str) -> Iterator[None]:
     """Turn what the operating system says into a message."""

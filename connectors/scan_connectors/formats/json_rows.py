@@ -13,7 +13,7 @@ from pyarrow import json as arrow_json
 
 from scan_connectors.columns.roles import MAX_COLUMNS, check_width
 from scan_connectors.errors import DataError
-from scan_connectors.formats.rows import Rows
+from scan_connectors.formats.rows import Rows, without_structs
 from scan_connectors.options import Options
 
 MAX_DEPTH = 64
@@ -85,9 +85,7 @@ class JsonParser:
             )
         except pa.ArrowInvalid:
             return None
-        while any(pa.types.is_struct(kind) for kind in table.schema.types):
-            table = table.flatten()
-        return table.select(names)
+        return without_structs(table).select(names)
 
     def _type_of(self, name: str) -> pa.DataType:
         seen = self._types[name]

@@ -4,12 +4,9 @@ from __future__ import annotations
 
 import json
 import re
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from scan_connectors.formats.line_protocol import syntax
-
-if TYPE_CHECKING:
-    from scan_connectors.formats.schemas import Schemas
 
 FRAME = 5  # Confluent's header: a zero, and the schema's id in four bytes
 NOT_JSON = "it is neither JSON nor a number"
@@ -28,10 +25,8 @@ class BinaryError(ValueError):
     """The bytes are no text."""
 
 
-def decode(body: bytes, schemas: Schemas | None = None) -> list[Any]:
+def decode(body: bytes) -> list[Any]:
     """Raises a ValueError whose text completes "cannot be read: ..."."""
-    if schemas is not None and schemas.claims(body):
-        return [schemas.decode(body)]
     try:
         text = body.decode()
         value, end = _scan(text)  # a third quicker than json.loads, but takes no padding

@@ -13,8 +13,7 @@ from scan_connectors.columns.names import TIME_HINT, TIME_NAME, find_column, wor
 from scan_connectors.columns.numbers import is_text
 from scan_connectors.columns.roles import check_width
 from scan_connectors.errors import DataError
-from scan_connectors.formats.arrow import damaged
-from scan_connectors.formats.file import File, reading
+from scan_connectors.formats.file import File, damaged, reading
 from scan_connectors.formats.rows import BATCH_POINTS, SAMPLE_ROWS, Rows, named_by_flags
 from scan_connectors.formats.typed import Leaves
 from scan_connectors.options import Options
@@ -97,7 +96,7 @@ class ParquetPart:
             except pa.ArrowNotImplementedError as error:
                 raise DataError(f"{where} uses a Parquet feature that cannot be read: {error}") from None
             except (pa.ArrowException, OSError, UnicodeError) as error:
-                raise damaged(self.file, error, "Parquet") from None
+                raise damaged(where, error, "Parquet") from None
 
     def _tables(self, parquet: pq.ParquetFile, names: Sequence[str], rows: int) -> Iterator[pa.Table]:
         return map(self._leaves.flatten, parquet.iter_batches(rows, columns=list(names), use_threads=False))

@@ -47,5 +47,12 @@ class Part(Protocol):
         """Read these columns alone. Those in `keys` may come as dictionaries."""
 
 
+def without_structs(table: pa.Table) -> pa.Table:
+    """Each field of a struct becomes a column, named by its dotted path."""
+    while any(pa.types.is_struct(kind) for kind in table.schema.types):
+        table = table.flatten()
+    return table
+
+
 def named_by_flags(options: Options) -> list[str]:
     return [name for name in (options.time, *options.values, *options.keys) if name]

@@ -12,6 +12,7 @@ import pyarrow as pa
 
 from scan_connectors.columns.numbers import plain
 from scan_connectors.errors import DataError
+from scan_connectors.formats.rows import without_structs
 from scan_connectors.options import Options
 
 # What a year, a quarter or a week may end with, as in "Q-MAR" or "W-FRI".
@@ -51,9 +52,7 @@ class Leaves:
             raise DataError(f"{self._where} has two columns called {min(twice)!r}. Rename one.")
 
     def flatten(self, batch: pa.RecordBatch) -> pa.Table:
-        table = pa.Table.from_batches([batch])
-        while any(pa.types.is_struct(kind) for kind in table.schema.types):
-            table = table.flatten()
+        table = without_structs(pa.Table.from_batches([batch]))
         for at, (name, kind) in enumerate(zip(table.column_names, table.schema.types, strict=True)):
             if name in self._periods:
                 table = table.set_column(at, name, _starts(plain(table[at]), *self._periods[name]))

@@ -18,7 +18,7 @@ from scan_connectors.outputs.parquet_folder import ParquetFolder
 from scan_connectors.outputs.streams import StreamSink, TableSink
 from scan_connectors.outputs.text_file import TextFile
 from scan_connectors.outputs.text_formats import TEXT_FORMATS
-from scan_connectors.outputs.writer import Mode, Writer, check_version
+from scan_connectors.outputs.writer import Mode, Writer, reading_position
 
 
 def open_file_sink(location: str, options: Options) -> Sink:
@@ -64,8 +64,7 @@ class FileSink(Sink):
         if position is None or self._mode.append:
             self._open_writer("events", None)
             return
-        try:
-            check_version(position["version"], f"The stored position of {self._location}")
+        with reading_position(position, self._location):
             if position["kind"] != self._kind:
                 raise DataError(
                     f"The checkpoint has {self._location} as {position['kind']}, and this run would write "
@@ -74,10 +73,6 @@ class FileSink(Sink):
             self._open_writer("events", position["events"])
             if "windows" in position:
                 self._open_writer("windows", position["windows"])
-        except (KeyError, TypeError):
-            raise DataError(
-                f"The stored position of {self._location} is damaged. Delete the checkpoint to start again."
-            ) from None
 
     def _open_writer(self, role: str, position: Position | None) -> None:
         path = self._path if role == "events" else layout.windows_path(self._path, folder=self._folder)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Protocol
@@ -34,6 +36,18 @@ def cannot_resume(path: Path | str) -> DataError:
         f"Cannot resume {path}: the events that the checkpoint recorded for it are missing or were changed. "
         "Restore them, or delete the checkpoint to start again."
     )
+
+
+@contextmanager
+def reading_position(position: Position, output: str) -> Iterator[None]:
+    """Refuse a stored position that is too new, or that lacks what is read from it inside."""
+    try:
+        check_version(position["version"], f"The stored position of {output}")
+        yield
+    except (KeyError, TypeError):
+        raise DataError(
+            f"The stored position of {output} is damaged. Delete the checkpoint to start again."
+        ) from None
 
 
 def check_version(version: int, what: str) -> None:

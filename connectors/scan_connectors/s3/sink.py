@@ -15,7 +15,7 @@ from scan_connectors.errors import DataError, UnavailableError, UsageError
 from scan_connectors.options import Options
 from scan_connectors.outputs import layout, parquet_folder
 from scan_connectors.outputs.event_versions import FORMAT_VERSION
-from scan_connectors.outputs.writer import cannot_resume, check_version
+from scan_connectors.outputs.writer import cannot_resume, reading_position
 from scan_connectors.s3.content import Mark, new_content
 from scan_connectors.s3.store import Store
 
@@ -56,13 +56,8 @@ class S3Sink(Sink):
         self._saved = self._content.mark()
 
     def _resume(self, position: Position) -> None:
-        try:
-            check_version(position["version"], f"The stored position of {self._location}")
+        with reading_position(position, self._location):
             self._run, self._part, mark = position["run"], position["part"], position["mark"]
-        except (KeyError, TypeError):
-            raise DataError(
-                f"The stored position of {self._location} is damaged. Delete the checkpoint to start again."
-            ) from None
         if self._is_prefix:
             self._take_back(mark)
         # The last run may have got as far as publishing.

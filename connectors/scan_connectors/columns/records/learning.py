@@ -28,9 +28,8 @@ from scan_connectors.options import Options
 
 _MOST_FIELDS = 200  # judged by their cells; any others go by their names
 _KEYS_TO_DOUBT = 100  # message keys in a row, all new
-_CODE_NAME = re.compile(
-    r"(.* )?(version|ver|firmware|fw|serial|sn|imei|code|model)"
-)  # digits that name a thing
+# Fields whose digits name a thing, and measure nothing.
+_CODE_NAME = re.compile(r"(.* )?(version|ver|firmware|fw|serial|sn|imei|code|model)")
 
 
 class Entry(NamedTuple):

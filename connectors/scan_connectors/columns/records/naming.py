@@ -6,6 +6,7 @@ import json
 import zlib
 from typing import Any
 
+from scan_connectors.columns.keys import NULL_KEY
 from scan_connectors.contract import series_name
 from scan_connectors.formats.envelopes import Envelope, Fields
 from scan_connectors.formats.json_paths import Absent
@@ -36,7 +37,7 @@ def key_text(key: Any) -> str:
     if isinstance(key, bytes):
         return key.decode(errors="backslashreplace")
     if key is None or key is Absent:
-        return "(null)"
+        return NULL_KEY
     return key if isinstance(key, str) else json.dumps(key, default=str)
 
 

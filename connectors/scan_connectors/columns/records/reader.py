@@ -54,7 +54,8 @@ def open_message(message: Message, schemas: Schemas | None) -> tuple[bytes | Non
     if key and schemas is not None:
         key = schemas.key(key)
     records: list[Record] = []
-    for value in messages.decode(body, schemas):
+    values = [schemas.decode(body)] if schemas is not None and schemas.claims(body) else messages.decode(body)
+    for value in values:
         if type(value) is dict and SCALARS.issuperset(map(type, value.values())) and MARKS.isdisjoint(value):
             records.append((NONE, value))
         elif type(value) is list and NUMBERS.issuperset(map(type, value)):

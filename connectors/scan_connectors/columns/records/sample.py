@@ -27,7 +27,10 @@ _MOST_CLAIMS = 5000  # they are stored in one Kafka message
 
 
 class Sample:
-    """On a topic, a plain rule that parts the series rightly keeps its names. A file has no such past."""
+    """On a topic, series keep the names that the rules for plain records give, if those tell them apart.
+
+    Consumer groups hold state under those names. In a file, an envelope always names its own series.
+    """
 
     def __init__(self, options: Options, schemas: Schemas | None = None, *, on_topic: bool) -> None:
         self._options = options

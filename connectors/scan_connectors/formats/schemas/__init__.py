@@ -48,7 +48,7 @@ class Schemas:
         if self._registry is None or not is_framed(key) or not self._by_id(int.from_bytes(key[1:FRAME])):
             return key
         try:
-            return key_text(self.decode(key))
+            return _key_bytes(self.decode(key))
         except ValueError:
             return key
 
@@ -70,7 +70,7 @@ def _refuse(reason: str, payload: bytes, framed: bool) -> Any:
     raise ValueError(reason)
 
 
-def key_text(key: Any) -> bytes:
+def _key_bytes(key: Any) -> bytes:
     if isinstance(key, dict) and len(key) == 1:
         [key] = key.values()
     return (key if isinstance(key, str) else json.dumps(key)).encode(errors="backslashreplace")

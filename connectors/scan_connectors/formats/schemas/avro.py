@@ -12,11 +12,10 @@ from typing import Any
 
 from scan_connectors.errors import DataError, require
 from scan_connectors.formats.file import is_storage_fault
+from scan_connectors.formats.json_columns import SCALARS
 from scan_connectors.formats.schemas.registry import BadSchemaError, Schema
 
 fastavro = require("fastavro", "avro")
-
-_JSON_TYPES = frozenset({int, float, str, bool, type(None)})
 
 
 class AvroReader:
@@ -52,7 +51,7 @@ def read_container(stream: Any, where: str) -> Iterator[Any]:
 
 
 def _as_json(value: Any) -> Any:
-    if type(value) in _JSON_TYPES:
+    if type(value) in SCALARS:
         return value
     if isinstance(value, dict):
         if value.keys() == {"scale", "value"} and isinstance(value["value"], bytes):  # Debezium's NUMERIC
