@@ -7,10 +7,19 @@ from typing import cast
 
 import click
 
+from scan_stream._cli.exits import USAGE
+from scan_stream._cli.messages import say
+
 SUBCOMMANDS = ("run", "plot", "demo", "sql")
 
 
 class _LazyGroup(click.Group):
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        if not args:  # releases of click differ in where this help goes, and in the exit code
+            say(ctx.get_help())
+            ctx.exit(USAGE)
+        return super().parse_args(ctx, args)
+
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(SUBCOMMANDS)
 

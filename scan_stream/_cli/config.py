@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import datetime
 import difflib
 import os
 import re
@@ -15,8 +14,8 @@ import click
 
 from scan_connectors.errors import UsageError
 from scan_connectors.support.typed_files import read_typed_file
-from scan_stream._cli import messages
-from scan_stream._cli.flags import Section, key_of
+from scan_stream._cli import messages, run_flags
+from scan_stream._cli.flags import Section, as_argument, key_of
 
 _RULES = "series"
 _COMMA_LISTS = ("windows", "views")
@@ -45,7 +44,7 @@ def _apply(ctx: click.Context, _: click.Parameter, path: str | None) -> Config:
             value = _expand(value, f"{key} in {path}")
         convert(ctx, flags[key], value, f"{key} in {path}")
         if value is not False and value != []:
-            ctx.default_map[str(flags[key].name)] = _as_typed(flags[key], value, key)
+            ctx.default_map[str(flags[key].name)] = _as_given(flags[key], value, key)
     return Config(path, tables)
 
 
@@ -61,9 +60,7 @@ section.add(
 
 def flags_by_key(ctx: click.Context) -> dict[str, click.Parameter]:
     """Other commands pass over the keys of `run`, so that one file serves them all."""
-    from scan_stream._cli.run import command
-
-    flags = {key_of(flag): flag for flag in (*command.params, *ctx.command.params)}
+    flags = {**run_flags.FLAGS, **{key_of(flag): flag for flag in ctx.command.params}}
     return {key: flag for key, flag in flags.items() if key not in ("config", _RULES)}
 
 
@@ -80,11 +77,11 @@ def keys_of(table: Mapping[str, Any], known: Iterable[str], where: str) -> Itera
 
 
 def convert(ctx: click.Context, flag: click.Parameter, value: Any, where: str) -> Any:
-    typed = _as_typed(flag, value, where)
+    given = _as_given(flag, value, where)
     try:
-        return flag.type_cast_value(ctx, typed)
+        return flag.type_cast_value(ctx, given)
     except click.BadParameter as error:
-        close = difflib.get_close_matches(str(typed), getattr(flag.type, "choices", ()), n=1)
+        close = difflib.get_close_matches(str(given), getattr(flag.type, "choices", ()), n=1)
         hint = f" Did you mean {close[0]!r}?" if close else ""
         raise UsageError(f"{where}: {error.message}{hint}") from None
 
@@ -108,8 +105,8 @@ def _hint(key: str, value: Any, names: list[str]) -> str:
     return f"The nearest is {close[0]!r}."
 
 
-def _as_typed(flag: click.Parameter, value: Any, where: str) -> Any:
-    """The value as it would be typed on the command line."""
+def _as_given(flag: click.Parameter, value: Any, where: str) -> Any:
+    """The value as the command line would hand it to its flag."""
     if getattr(flag, "is_flag", False):
         if not isinstance(value, bool):
             raise UsageError(f"{where} must be true or false, without quotes.")
@@ -122,10 +119,10 @@ def _as_typed(flag: click.Parameter, value: Any, where: str) -> Any:
 
 
 def _text(value: Any, where: str) -> str:
-    if isinstance(value, bool | list | dict):
+    if (text := as_argument(value)) is None:
         kind = {bool: "true or false", list: "a list", dict: "a table"}[type(value)]
         raise UsageError(f"{where} takes text or a number, not {kind}.")
-    if "\0" in (text := value.isoformat() if isinstance(value, datetime.date) else str(value)):
+    if "\0" in text:
         raise UsageError(f"{where} holds a null character. Take it out.")
     return text
 

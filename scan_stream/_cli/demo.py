@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import shlex
 import tempfile
 import time
@@ -24,6 +25,9 @@ _TOLERANCE = 50  # points between a true change and the event that counts as fin
 @click.option("--save", type=click.Path(path_type=Path), metavar="FILE", help="Keep the log, as Parquet.")
 def command(save: Path | None) -> None:
     """Write a simulated Parquet log of several sensors, replay it, and compare with the true changes."""
+    save = save and Path(os.path.expanduser(save))
+    if save and not save.parent.is_dir():
+        raise UsageError(f"Cannot write {save}: the folder {save.parent} does not exist.")
     if save and save.exists():
         raise UsageError(f"{save} exists already. Give --save a new name.")
     prepare_detector()

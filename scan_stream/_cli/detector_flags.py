@@ -44,7 +44,10 @@ def _period(text: str) -> float | str:
 
 
 def _vote(text: str) -> float | str:
-    return text if text == "elbow" else float(text)
+    try:
+        return text if text == "elbow" else float(text)
+    except ValueError:
+        raise ValueError(f"{text!r} is not a share from 0 to 1, such as 0.5.") from None
 
 
 def _usable_cores() -> int:
@@ -66,12 +69,23 @@ def _add(section: Section, name: str, help: str, **settings: Any) -> None:
 
 
 reporting = Section("What counts as a change")
-_add(reporting, "min_score", "Sensitivity: higher gives fewer alarms.", type=float, metavar="X")
-_add(reporting, "min_effect", "Least size, in standard deviations of the noise.", type=float, metavar="X")
-_add(reporting, "min_shift", "Least size, in the data's own units.", type=float, metavar="X")
+_add(
+    reporting, "min_score", "How clear a change must be. Raise it for fewer alarms.", type=float, metavar="X"
+)
+_add(
+    reporting,
+    "min_effect",
+    "Smallest change to report, in standard deviations of the noise.",
+    type=float,
+    metavar="X",
+)
+_add(reporting, "min_shift", "Smallest change to report, in the data's own units.", type=float, metavar="X")
 _add(reporting, "direction", "Report rises, falls or both.", **choice("both", "up", "down"))
 _add(
-    reporting, "transform", "For counters: diff. For prices: log-diff.", **choice("none", "diff", "log-diff")
+    reporting,
+    "transform",
+    "Watch the rate of a counter (diff), or the returns of a price (log-diff).",
+    **choice("none", "diff", "log-diff"),
 )
 
 _add(reporting, "views", f"What to look for: {', '.join(VIEWS)}.", type=_views, metavar="NAME,...")
@@ -80,7 +94,7 @@ cycles = Section("Cycles and schedules")
 _add(
     cycles,
     "period",
-    "Length of the cycle: auto, none, a number of points, or a duration such as 1d.",
+    "Length of a repeating pattern: auto to learn it, none, a number of points, or a duration such as 1d.",
     type=_period,
     metavar="LENGTH",
 )
@@ -93,13 +107,20 @@ _add(
 cycles.add(
     "--routine",
     **choice("report", "hide"),
-    help="Switches that a schedule or duty cycle foretold.  [default: report, but not in a table or alerts]",
+    help="Whether to report expected switches, such as a heater's every morning.  "
+    "[default: report, but not in a table or alerts]",
 )
 
-method = Section("Method")
-_add(method, "windows", "Window sizes. Small ones see short events.", type=_window_sizes, metavar="N,N,...")
+method = Section("The statistical method (seldom needed)")
+_add(
+    method,
+    "windows",
+    "Sizes of the windows that are compared, in points. Small ones see short events.",
+    type=_window_sizes,
+    metavar="N,N,...",
+)
 _add(method, "vote", "Share of the window sizes that must agree.", type=_vote, metavar="X")
-_add(method, "alpha", "Level of the tests, over one horizon.", type=float, metavar="X")
+_add(method, "alpha", "Significance level of the tests.", type=float, metavar="X")
 _add(method, "n_boot", "Bootstrap replicates per test.", type=int, metavar="N")
 _add(method, "horizon", "Points that one --alpha is spread over.", type=int, metavar="N")
 _add(method, "metric", "Wasserstein or Kolmogorov-Smirnov distance.", **choice("w1", "ks"))
@@ -115,7 +136,7 @@ method.add(
     type=click.IntRange(min=1, max=1024),
     default=_usable_cores,
     metavar="N",
-    help=f"Never changes the result.  [default: one per core, up to {_MAX_DEFAULT_THREADS}]",
+    help=f"Threads to use. The result is the same.  [default: one per core, up to {_MAX_DEFAULT_THREADS}]",
 )
 
 

@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import datetime
+import inspect
+import os
+from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
 import click
@@ -17,8 +20,22 @@ class _Flag(click.Option):
         super().__init__(*args, **kwargs)
         self.section = section
 
-    def get_help_extra(self, ctx: click.Context) -> Any:
-        return {}  # "[1<=x<=65535]" is noise until it is needed, and then the error says it
+    def get_help_record(self, ctx: click.Context) -> tuple[str, str] | None:
+        # Without click's "[1<=x<=65535]", which is noise until it is needed, and then the error says it.
+        record = super().get_help_record(ctx)
+        return record and (record[0], self.help or "")
+
+
+def _explaining(parse: Callable[[str], object]) -> Callable[[str], object]:
+    """A function as a flag's type. Older releases of click would drop the message of its ValueError."""
+
+    def convert(text: str) -> object:
+        try:
+            return parse(text)
+        except ValueError as error:
+            raise click.BadParameter(str(error)) from None
+
+    return convert
 
 
 class Section:
@@ -26,15 +43,30 @@ class Section:
 
     def __init__(self, title: str) -> None:
         self._title = title
-        self._flags: list[Callable[[Any], Any]] = []
+        self._declared: list[tuple[tuple[str, ...], dict[str, Any]]] = []
 
     def add(self, *names: str, **settings: Any) -> None:
-        self._flags.append(click.option(*names, cls=_Flag, section=self._title, **settings))
+        if inspect.isfunction(settings.get("type")):
+            settings["type"] = _explaining(settings["type"])
+        self._declared.append((names, {"section": self._title, **settings}))
+
+    @property
+    def flags(self) -> list[click.Option]:
+        return [_Flag(names, **settings) for names, settings in self._declared]
 
     def __call__(self, command: F) -> F:
-        for flag in reversed(self._flags):
-            command = flag(command)
+        for names, settings in reversed(self._declared):
+            command = click.option(*names, cls=_Flag, **settings)(command)
         return command
+
+
+def with_sections(sections: Sequence[Section]) -> Callable[[F], F]:
+    def decorate(command: F) -> F:
+        for section in reversed(sections):
+            command = section(command)
+        return command
+
+    return decorate
 
 
 class SectionedCommand(click.Command):
@@ -74,6 +106,15 @@ def key_of(flag: click.Parameter) -> str:
     if isinstance(flag, click.Argument):
         return flag.human_readable_name.lower()
     return max(flag.opts, key=len).lstrip("-").replace("-", "_")
+
+
+def as_argument(value: object) -> str | None:
+    """One value from TOML or Python as it would be written after its flag, or None if it could not be."""
+    if isinstance(value, os.PathLike):
+        return os.fsdecode(value)
+    if isinstance(value, datetime.date | datetime.time):
+        return value.isoformat()
+    return str(value) if isinstance(value, str | int | float) and not isinstance(value, bool) else None
 
 
 def choice(*words: str) -> dict[str, Any]:

@@ -13,10 +13,10 @@ import click
 from scan_connectors import registry
 from scan_connectors.errors import UsageError
 from scan_connectors.outputs import layout
-from scan_stream._cli import config, detector_flags, messages, rules, signals, source_flags
+from scan_stream._cli import config, messages, rules, run_flags, signals, source_flags
 from scan_stream._cli.applicability import refuse_idle_flags
 from scan_stream._cli.exits import CLOSED_PIPE
-from scan_stream._cli.flags import Section, SectionedCommand, choice, duration, given_flags
+from scan_stream._cli.flags import SectionedCommand, given_flags, with_sections
 from scan_stream._cli.overlap import refuse_overlap
 from scan_stream._cli.progress import ProgressBar, summary
 from scan_stream._cli.startup import prepare_detector, watching_compiler
@@ -26,60 +26,7 @@ if TYPE_CHECKING:
     from scan_stream._fleet.tuning import Tuning
     from scan_stream._run.stats import Stats
 
-output = Section("Output")
-output.add(
-    "--to",
-    metavar="SINK",
-    multiple=True,
-    help="A .parquet, .jsonl, .csv or .lp file, a folder/, '-', or an s3://, kafka://, postgresql://, "
-    "influxdb://, alertmanager:// or https:// URL. Repeat for several.  "
-    "[default: a table on a terminal, JSON Lines in a pipe]",
-)
-output.add(
-    "--to-format",
-    type=click.Choice(["table", "jsonl", "csv", "line-protocol", "parquet"]),
-    metavar="FORMAT",
-    help="For a sink whose name does not say: table, jsonl, csv, line-protocol or parquet.",
-)
-output.add(
-    "--emit",
-    **choice("final", "all", "windows"),
-    help="'all' adds provisional and retracted events; 'windows' adds a record per test as well.  "
-    "[default: final if the source ends, else all]",
-)
-output.add("-q", "--quiet", is_flag=True, help="Show only warnings and errors on standard error.")
-
-service = Section("Long runs")
-service.add("--checkpoint", metavar="FILE", help="Save progress here, and carry on from it if it exists.")
-service.add(
-    "--allow-restart",
-    is_flag=True,
-    help="Let the series start afresh whose saved history does not fit their new settings.",
-)
-service.add(
-    "--silence",
-    type=duration,
-    metavar="SPAN",
-    help="Report a series that gives no reading for this long, and its return.  [default: never]",
-)
-service.add(
-    "--idle-expiry",
-    type=duration,
-    metavar="SPAN",
-    help="Forget a series that sends nothing for this long; 0 for never.  [default: 7d on Kafka, else never]",
-)
-service.add(
-    "--max-series",
-    type=click.IntRange(min=1),
-    metavar="N",
-    help="Most series to hold at once.  [default: 1000000; on Kafka, 100000 per partition]",
-)
-service.add("--metrics-port", type=click.IntRange(1, 65535), metavar="PORT", help="Serve Prometheus metrics.")
-service.add(
-    "--metrics-host", default="127.0.0.1", metavar="HOST", help="Where to serve them.  [default: 127.0.0.1]"
-)
-
-_EPILOG = """SPAN is a duration: 500ms, 30s, 5m, 2h or 7d.
+_EPILOG = """SPAN is a duration: 500ms, 30s, 5m, 2h or 7d. A point is one reading of one series.
 
 \b
 Exit codes:
@@ -95,21 +42,13 @@ Exit codes:
 @click.command("run", cls=SectionedCommand, short_help="Find the changes in a source.", epilog=_EPILOG)
 @click.argument("location", metavar="SOURCE")
 @config.section
-@output
-@source_flags.columns
-@detector_flags.reporting
-@detector_flags.cycles
-@detector_flags.method
-@source_flags.text
-@source_flags.databases
-@source_flags.live
-@source_flags.kafka
-@service
+@with_sections(run_flags.SECTIONS)
 def command(location: str, **flags: Any) -> int:
     """Find the changes in SOURCE.
 
     SOURCE is a file, a folder, a quoted glob, '-' for standard input, or an s3://, kafka://, postgresql://,
-    influxdb:// or prometheus:// URL. Each pair of a key and a value column is one series.
+    influxdb:// or prometheus:// URL. Each column of numbers is watched as a series of its own,
+    and a key column, such as a sensor's name, splits it into one series for each sensor.
 
     \b
       scan-stream run readings.parquet
@@ -178,6 +117,7 @@ def _run(source: Source, sinks: list[Sink], tuning: Tuning, flags: dict[str, Any
     from scan_stream._run.loop import run
 
     keeps_work = source.endless or isinstance(source, PartitionedSource) or bool(flags["checkpoint"])
+    metrics_address = (flags["metrics_host"], flags["metrics_port"]) if flags["metrics_port"] else None
     with closing(ProgressBar(enabled=not flags["quiet"])) as bar, watching_compiler() as compiling:
 
         def worth_waiting() -> bool:
@@ -200,9 +140,7 @@ def _run(source: Source, sinks: list[Sink], tuning: Tuning, flags: dict[str, Any
                     idle_expiry=flags["idle_expiry"],
                     max_series=flags["max_series"],
                     threads=flags["threads"],
-                    metrics_address=(flags["metrics_host"], port)
-                    if (port := flags["metrics_port"])
-                    else None,
+                    metrics_address=metrics_address,
                     stop=stop,
                     on_progress=bar.update,
                 )

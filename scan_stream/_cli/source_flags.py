@@ -26,7 +26,7 @@ columns.add(
     "'_key' is Kafka's message key; 'none' makes all rows one.",
 )
 columns.add("--joint", is_flag=True, help="Watch the columns of each key together, as one series.")
-columns.add("--time-unit", **choice("s", "ms", "us", "ns"), help="Unit of times that are epoch numbers.")
+columns.add("--time-unit", **choice("s", "ms", "us", "ns"), help="Unit of times that are counted from 1970.")
 columns.add(
     "--time-format", metavar="FORMAT", help="How times are spelled, such as '%d.%m.%Y %H:%M', or 'excel'."
 )
@@ -42,7 +42,7 @@ text.add(
     "--format",
     type=click.Choice(FORMATS),
     metavar="FORMAT",
-    help=f"Of the source: {', '.join(FORMATS)}.",
+    help=f"Format of the source, if the guess is wrong: {', '.join(FORMATS)}.",
 )
 text.add("--encoding", metavar="NAME", help="Text encoding, such as utf-16 or cp1252.")
 text.add("--delimiter", metavar="CHAR", help="What separates the columns of a CSV file.")
@@ -59,11 +59,11 @@ text.add("--decimal", **choice(".", ","), help="The decimal mark.")
 text.add("--date-order", **choice("dmy", "mdy"), help="Whether 01/02/2026 puts the day or the month first.")
 
 databases = Section("Databases")
-databases.add("--start", metavar="TIME", help="Read from this time on.")
+databases.add("--start", metavar="TIME", help="Read from this time on, such as 2026-01-31T08:00.")
 databases.add("--end", metavar="TIME", help="Read up to this time.")
 
 live = Section("Live sources")
-live.add("--follow", is_flag=True, help="Treat a database or standard input as endless.")
+live.add("--follow", is_flag=True, help="Keep reading a database or standard input as new rows come.")
 live.add(
     "--poll-interval",
     type=positive_duration,
@@ -73,13 +73,17 @@ live.add(
 live.add(
     "--lateness", type=duration, metavar="SPAN", help="Wait this long for points that come out of order."
 )
-live.add("--pass-through", is_flag=True, help="Copy line protocol from standard input to standard output.")
+live.add(
+    "--pass-through",
+    is_flag=True,
+    help="Also copy line protocol from standard input to standard output, for Telegraf.",
+)
 
 kafka = Section("Kafka")
 kafka.add(
     "--group",
     metavar="NAME",
-    help="Consumer group.  [default: scan-stream.TOPIC; none for a look from a terminal]",
+    help="Consumer group.  [default: scan-stream.TOPIC; none if events go only to a terminal]",
 )
 kafka.add(
     "--from",

@@ -80,7 +80,7 @@ class Guarded(Source):
             self._source.close()
 
 
-class TableSink(Sink):
+class MemorySink(Sink):
     def __init__(self) -> None:
         self._schema = event_schema(None)
         self._tables: list[pa.Table] = []

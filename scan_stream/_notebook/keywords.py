@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import datetime
 import difflib
-import os
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -12,15 +11,15 @@ import click
 import numpy as np
 
 from scan_stream._cli.detector_flags import FIELDS
-from scan_stream._cli.flags import key_of
-from scan_stream._cli.run import command
+from scan_stream._cli.flags import as_argument
+from scan_stream._cli.run_flags import FLAGS
 
 KEYWORDS = (
     *("time", "value", "key", "joint", "time_unit", "time_format", "missing", "decimal", "date_order"),
     *("format", "encoding", "delimiter", "header_row", "sheet", "schema", "schema_registry", "kafka_config"),
     *("start", "end", "lateness", "silence", "max_series", "emit", "threads", "quiet"),
 )
-FLAGS = {key_of(flag): flag for flag in command.params if isinstance(flag, click.Option)}
+COLUMN_KEYWORDS = ("time", "value", "key")
 _SPANS = ("lateness", "silence")
 _ADVICE = {
     "follow": "It reads a source to its present end. To follow one, use the command or a FleetDetector.",
@@ -80,24 +79,20 @@ def _is_data(value: Any) -> bool:
 
 def _convert_one(keyword: str, value: Any) -> Any:
     try:
-        return FLAGS[keyword].type(_as_typed(keyword, value))
+        return FLAGS[keyword].type(_text(keyword, value))
     except click.BadParameter as error:
         problem = error.message
     raise ValueError(f"Invalid value for {keyword}=: {problem}")
 
 
-def _as_typed(keyword: str, value: Any) -> str:
-    """The value as it would be typed after its flag."""
+def _text(keyword: str, value: Any) -> str:
+    """As `as_argument`, and for the types of numpy and pandas too."""
     if keyword in _SPANS and isinstance(value, datetime.timedelta | np.timedelta64):
-        return (
-            f"{value / np.timedelta64(1, 's') if isinstance(value, np.generic) else value.total_seconds():f}"
-        )
-    if isinstance(value, os.PathLike):
-        return os.fsdecode(value)
-    if isinstance(value, datetime.date):
-        return value.isoformat()
-    is_label = isinstance(value, tuple) and keyword in ("time", "value", "key")  # of a pandas MultiIndex
-    if is_label or (isinstance(value, str | int | float | np.generic) and not isinstance(value, bool)):
-        return str(value)
-    wanted = "the name of a column" if keyword in ("time", "value", "key") else "text or a number"
-    raise TypeError(f"{keyword}= takes {wanted}, not a {type(value).__name__}.")
+        seconds = value / np.timedelta64(1, "s") if isinstance(value, np.generic) else value.total_seconds()
+        return f"{seconds:f}"
+    is_label = isinstance(value, tuple) and keyword in COLUMN_KEYWORDS  # of a pandas MultiIndex
+    text = str(value) if is_label or isinstance(value, np.generic) else as_argument(value)
+    if text is None:
+        wanted = "the name of a column" if keyword in COLUMN_KEYWORDS else "text or a number"
+        raise TypeError(f"{keyword}= takes {wanted}, not a {type(value).__name__}.")
+    return text

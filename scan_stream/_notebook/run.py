@@ -15,7 +15,7 @@ from scan_stream._cli.progress import summary
 from scan_stream._cli.source_flags import options_from
 from scan_stream._fleet.tuning import Tuning
 from scan_stream._notebook.bar import open_bar
-from scan_stream._notebook.ends import Guarded, TableSink, open_finite
+from scan_stream._notebook.ends import Guarded, MemorySink, open_finite
 from scan_stream._notebook.keywords import read_keywords
 from scan_stream._notebook.notices import Notices
 from scan_stream._notebook.wording import in_keywords
@@ -90,7 +90,7 @@ def _kind_of(error: Exception) -> type[Exception]:
 def _run(
     source: Any, tuning: Tuning, flags: Mapping[str, Any], given: Mapping[str, str], notices: Notices
 ) -> pa.Table:
-    started, sink = monotonic(), TableSink()
+    started, sink = monotonic(), MemorySink()
     with closing(open_bar(enabled=not flags.get("quiet"))) as bar:
 
         def show(stats: Stats) -> None:

@@ -10,7 +10,7 @@ from scan_connectors.frames.source import WHERE
 from scan_connectors.outputs.terminal import printable_lines
 from scan_stream._cli.detector_flags import FIELDS
 from scan_stream._cli.messages import without_secrets
-from scan_stream._notebook.keywords import KEYWORDS
+from scan_stream._notebook.keywords import COLUMN_KEYWORDS, KEYWORDS
 
 _NAMES = "|".join(name.replace("_", "-") for name in (*KEYWORDS, *FIELDS))
 _QUOTED = r"""(?:'[^']*'|"'")+"""  # as a shell has it
@@ -58,5 +58,5 @@ def _keyword(match: re.Match[str]) -> str:
 
 
 def _literal(name: str, word: str) -> str:
-    is_number = _NUMBER.fullmatch(word) and name not in ("time", "value", "key")
+    is_number = _NUMBER.fullmatch(word) and name not in COLUMN_KEYWORDS
     return word if is_number or word in _PLACEHOLDERS else repr(word)
