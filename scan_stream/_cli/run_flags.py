@@ -25,8 +25,8 @@ output.add(
 output.add(
     "--emit",
     **choice("final", "all", "windows"),
-    help="'final' gives one event for each confirmed change. 'all' adds early alerts and their retractions. "
-    "'windows' also adds a record of each statistical test.  "
+    help="'final' gives one event for each confirmed change. 'all' adds provisional events, which come "
+    "sooner, and their retractions. 'windows' also adds a record of each statistical test.  "
     "[default: final if the source ends, else all]",
 )
 output.add("-q", "--quiet", is_flag=True, help="Show only warnings and errors on standard error.")
