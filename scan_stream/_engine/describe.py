@@ -56,7 +56,7 @@ def describe(plan: Plan, state: State, stretch: Stretch, findings: Findings, f: 
     x = np.empty(f.place - start + stop - settled)
     for i in range(x.size):
         at = start + i if start + i < f.place else stop - x.size + i
-        x[i] = stretch.values[at] - (stretch.cycle.expected[at] if f.found_by == CYCLE else 0.0)
+        x[i] = stretch.values[at] - (stretch.cycle.expected[at] if _is_departure(f) else 0.0)
     change = new_record(plan, state, x, f.place - start, stretch.before + f.place)
     r = change[0]
     r.found_by, r.kind, r.rank, r.score, r.support = f.found_by, f.kind, f.rank, f.score, 1.0
@@ -97,7 +97,13 @@ def _rise(r: Records) -> float:
         return float(r.std_after - r.std_before)
     if r.kind == effect.TREND:
         return float(r.slope_after - r.slope_before)
-    return float(r.departure if r.found_by == CYCLE else r.mean_after - r.mean_before)
+    return float(r.departure if _is_departure(r) else r.mean_after - r.mean_before)
+
+
+@leaf
+def _is_departure(change: Records) -> bool:
+    """It is measured less its cycle. A new rhythm is not, since the old cycle is then no longer there."""
+    return bool(change.found_by == CYCLE and change.kind == effect.MEAN)
 
 
 @leaf
