@@ -1,6 +1,6 @@
 """Short outages, in two months of hourly flow through a water pipe.
 
-The log comes with river. Its three outages start at rows 94, 212 and 873, and last 10 to 15 rows.
+The log comes with river, to which Tecnojest s.r.l. gave it. docs/tutorial.md goes through it step by step.
 The picture needs the `plot` extra.
 
 python examples/water_flow.py [water_flow.png]
