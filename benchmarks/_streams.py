@@ -18,7 +18,7 @@ Alarms = Callable[[Floats], Sequence[int]]  # the indexes of the points whose ar
 NOISES: dict[str, Callable[[int, np.random.Generator], Floats]] = {
     "white": lambda n, rng: rng.standard_normal(n),
     "AR(0.7)": lambda n, rng: simulate.noise(n, "ar", seed=rng) / 1.4,
-    "ARFIMA": lambda n, rng: simulate.noise(n, "arfima", seed=rng) / 1.25,
+    "long memory": lambda n, rng: simulate.noise(n, "arfima", seed=rng) / 1.25,
     "Student t(3)": lambda n, rng: rng.standard_t(3, n) / 3**0.5,
     "0/1, 10% ones": lambda n, rng: (rng.random(n) < 0.1) / 0.3,
     "noisy cycle": lambda n, rng: (rng.standard_normal(n) + 2 * np.sin(np.arange(n) * np.pi / 240)) / 3**0.5,
@@ -54,11 +54,6 @@ def scan_alarms(settings: Settings | None = None, status: str = "provisional") -
 
 def unchanging(noise: str, points: int) -> Floats:
     return NOISES[noise](points, np.random.default_rng(0))
-
-
-def false_alarms(alarms: Alarms, noise: str, points: int) -> float:
-    """Per 100,000 unchanging points."""
-    return len(alarms(unchanging(noise, points))) * 100_000 / points
 
 
 def power(alarms: Alarms, change: str, runs: int, *, before: int = 2000, patience: int = 1000) -> Power:

@@ -14,6 +14,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks._logs import Log
+from benchmarks._report import check_target
 from benchmarks._trees import ROOT, environment
 
 Views = list[str] | None  # None for all
@@ -65,8 +66,9 @@ def _best(timers: Sequence[Timer], log: Log, views: Views, repeats: int) -> list
 
 def _row(name: str, views: Views, points: int, seconds: Sequence[float], target: float) -> list[str]:
     rates = [f"{points / each:,.0f}" for each in seconds]
-    ratio = f"{seconds[1] / seconds[0]:.2f}"
-    return [name, ", ".join(views or ["all"]), f"{points:,}", *rates, ratio, f"{target} or more"]
+    ratio, shown = seconds[1] / seconds[0], ", ".join(views or ["all"])
+    check_target(f"Times faster on {name}, with views {shown}", ratio, least=target)
+    return [name, shown, f"{points:,}", *rates, f"{ratio:.2f}"]
 
 
 def detection_rows(other: Path, logs: Sequence[Log], noise: Log, repeats: int) -> Iterator[list[str]]:
@@ -95,4 +97,5 @@ def _cold_seconds(tree: Path, arguments: Sequence[str]) -> float:
 def compilation_rows(other: Path) -> Iterator[list[str]]:
     for name, arguments in _FIRST_USES.items():
         ours, theirs = (_cold_seconds(tree, arguments) for tree in (ROOT, other))
-        yield [name, f"{ours:.1f} s", f"{theirs:.1f} s", f"{ours / theirs:.2f}", "1.3 or less"]
+        check_target(f"The ratio for {name}", ours / theirs, most=1.3)
+        yield [name, f"{ours:.1f} s", f"{theirs:.1f} s", f"{ours / theirs:.2f}"]

@@ -1,4 +1,4 @@
-"""Kafka to Kafka on 1,000 series, against a loop that only consumes and parses. Target: 75% of its rate.
+"""Kafka to Kafka on 1,000 series, against a loop that only consumes and parses.
 
 Uses the broker that SCAN_STREAM_TEST_KAFKA names, or else starts noida-db.
 """
@@ -18,7 +18,7 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks._report import print_table
+from benchmarks._report import check_target, print_table
 from scan_stream._cli.startup import prepare_detector
 
 SERIES = 1000
@@ -131,13 +131,14 @@ def main() -> None:
         # Timed from when every partition is restored, since that is start-up.
         ours = rates(in_fresh_process(service, *urls, timed * SERIES, SERIES))
 
+    check_target("The share of the bare loop's rate", ours[0] / bare[0], least=0.75)
     print_table(
         f"{timed * SERIES:,} JSON messages in {SERIES:,} series that already hold {filled:,} points each",
         ["", "messages a second", "per CPU second"],
         [
             ["bare kafka-python loop", *(f"{rate:,.0f}" for rate in bare)],
-            ["scan-stream, exactly once", *(f"{rate:,.0f}" for rate in ours)],
-            ["ratio (target 75%)", *(f"{ratio:.0%}" for ratio in ours / bare)],
+            ["scan-stream, with transactions", *(f"{rate:,.0f}" for rate in ours)],
+            ["ratio", *(f"{ratio:.0%}" for ratio in ours / bare)],
         ],
     )
     shown = [

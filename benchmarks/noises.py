@@ -1,6 +1,8 @@
 """Final false alarms on many kinds of unchanging noise, and the steps found in a real on/off log.
 
 python -m benchmarks.noises [--quick]
+
+The six commonest noises are left to `benchmarks.streaming`, which sets them beside other detectors.
 """
 
 from __future__ import annotations
@@ -12,7 +14,7 @@ import numpy as np
 from scipy.signal import lfilter
 
 from benchmarks._report import print_table
-from scan_stream import detect, metrics, simulate
+from scan_stream import detect, metrics
 
 Make = Callable[[int, np.random.Generator], np.ndarray]
 
@@ -26,22 +28,17 @@ def cycle(period: int) -> Make:
 
 
 KINDS: dict[str, Make] = {
-    "white": ar(),
-    "Student t(3)": lambda n, rng: rng.standard_t(3, n),
     "white, with 50 sd spikes": lambda n, rng: rng.standard_normal(n) + 50 * (rng.random(n) < 0.001),
     "log-normal": lambda n, rng: rng.lognormal(size=n),
     "Poisson counts": lambda n, rng: rng.poisson(2, n),
-    "0/1, 10% ones": lambda n, rng: rng.random(n) < 0.1,
     "98% zeros": lambda n, rng: rng.exponential(size=n) * (rng.random(n) < 0.02),
-    "AR(0.7)": ar(0.7),
     "AR(0.95)": ar(0.95),
     "AR(0.99)": ar(0.99),
     "AR(2), ringing at a period of 40": ar(1.9 * np.cos(2 * np.pi / 40), -0.9025),
-    "long memory, d = 0.35": lambda n, rng: simulate.noise(n, "arfima", seed=rng),
     "AR(0.99) under white noise": lambda n, rng: 0.08 * ar(0.99)(n, rng) + rng.standard_normal(n),
     "AR(0.8), rounded to about 3 levels": lambda n, rng: np.round(0.25 * ar(0.8)(n, rng)),
     "AR(0.99), rounded to about 5 levels": lambda n, rng: np.round(0.1 * ar(0.99)(n, rng)),
-    **{f"noisy cycle of {period:,} points": cycle(period) for period in (24, 100, 480, 1440, 5000)},
+    **{f"noisy cycle of {period:,} points": cycle(period) for period in (24, 100, 1440, 5000)},
     "slow ramp under noise": lambda n, rng: 0.01 * np.arange(n) + rng.standard_normal(n),
     "random walk": ar(1.0),
     "random walk with t(3) steps": lambda n, rng: rng.standard_t(3, n).cumsum(),

@@ -14,7 +14,7 @@ from functools import partial
 
 import psycopg
 
-from benchmarks._report import print_table
+from benchmarks._report import check_target, print_table
 from scan_connectors.options import Options
 from scan_connectors.registry import open_sink, open_source
 from scan_stream import Settings
@@ -23,6 +23,7 @@ from tests.support.databases.servers import Postgres
 
 SENSORS = 100
 SPACING = 4_000  # points between changes
+BACKFILL = "backfill: read, detect and write the changes"
 OPTIONS = Options(time="ts", values=("temp",), keys=("sensor",))
 
 
@@ -82,15 +83,13 @@ def main() -> None:
             "psycopg, just fetching, as text": partial(fetch, server.url, binary=False),
             "psycopg, just fetching, in binary": partial(fetch, server.url, binary=True),
             "scan-stream's source alone": partial(read, server.url),
-            "backfill: read, detect and write the changes": partial(backfill, server.url),
+            BACKFILL: partial(backfill, server.url),
         }
         found = rates(jobs, rows, rounds=3)
     fastest_fetch = max(list(found.values())[:2])
-    table = [
-        (name, f"{rate:,.0f}", f"{rate / fastest_fetch:.2f}", "at least 0.5" if "backfill" in name else "")
-        for name, rate in found.items()
-    ]
-    header = ("job", "rows per second", "against the faster fetch", "target")
+    check_target("The backfill against the faster fetch", found[BACKFILL] / fastest_fetch, least=0.5)
+    table = [(name, f"{rate:,.0f}", f"{rate / fastest_fetch:.2f}") for name, rate in found.items()]
+    header = ("job", "rows per second", "against the faster fetch")
     print_table(f"{rows:,} rows of {SENSORS} sensors in PostgreSQL", header, table)
 
 

@@ -16,7 +16,7 @@ import time
 from pathlib import Path
 from typing import NamedTuple
 
-from benchmarks._report import print_table
+from benchmarks._report import check_target, print_table
 
 FULL_BUFFERS = 10_000  # points after which a series holds all the history that it ever will
 SPACING = 4_000  # points between changes, as in the paper's largest design
@@ -71,6 +71,32 @@ def median_of(repeats: int, *arguments: object) -> Cost:
     return Cost(statistics.median(c.seconds for c in costs), max(c.peak_bytes for c in costs))
 
 
+def print_speed(rows: int, series: int, usage: Cost, small: Cost, long: Cost, many: Cost) -> None:
+    alone, interleaved = (rows / (cost.seconds - small.seconds) for cost in (long, many))
+    check_target("Seconds for --help", usage.seconds, most=0.5)
+    check_target("Seconds for a small run", small.seconds, most=2)
+    check_target("The rate of many series over that of one", interleaved / alone, least=0.7)
+    table = [
+        ("`run --help`", f"{usage.seconds:.2f} s"),
+        (f"a run of {FULL_BUFFERS:,} rows, start to exit", f"{small.seconds:.2f} s"),
+        ("points per second after start-up, one series", f"{alone:,.0f}"),
+        (f"points per second after start-up, {series:,} interleaved series", f"{interleaved:,.0f}"),
+    ]
+    print_table("Parquet to Parquet through the command", ("measure", "result"), table)
+
+
+def print_memory(rows: int, series: int, short: Cost, long: Cost, many: Cost) -> None:
+    per_series = (many.peak_bytes - long.peak_bytes) / series / 1000
+    check_target("Memory for ten times the rows, as a ratio", long.peak_bytes / short.peak_bytes, most=1.2)
+    check_target("KB for each series", per_series, most=150)
+    table = [
+        (f"one series of {rows // 10:,} rows", f"{short.peak_bytes / 1e6:.0f} MB"),
+        (f"one series of {rows:,} rows", f"{long.peak_bytes / 1e6:.0f} MB"),
+        (f"each further series, of {FULL_BUFFERS:,} points", f"{per_series:.0f} KB"),
+    ]
+    print_table("Memory of the same runs", ("log", "peak memory"), table)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="a twentieth of the rows")
@@ -84,28 +110,8 @@ def main() -> None:
         short = replay(folder, 1, rows // 10)
         long = replay(folder, 1, rows)
         many = replay(folder, series, FULL_BUFFERS)
-    usage = median_of(5, "run", "--help")
-
-    def rate(cost: Cost) -> float:
-        return rows / (cost.seconds - small.seconds)
-
-    per_series = (many.peak_bytes - long.peak_bytes) / series / 1000
-    table = [
-        ("`run --help`", f"{usage.seconds:.2f} s", "under 0.5 s"),
-        (f"a run of {FULL_BUFFERS:,} rows, start to exit", f"{small.seconds:.2f} s", "under 2 s"),
-        (f"peak memory, {rows // 10:,} rows", f"{short.peak_bytes / 1e6:.0f} MB", ""),
-        (f"peak memory, {rows:,} rows", f"{long.peak_bytes / 1e6:.0f} MB", ""),
-        ("... as a ratio", f"{long.peak_bytes / short.peak_bytes:.2f}", "at most 1.2"),
-        ("points per second after start-up, one series", f"{rate(long):,.0f}", ""),
-        (f"points per second after start-up, {series:,} interleaved series", f"{rate(many):,.0f}", ""),
-        ("... as a ratio", f"{rate(many) / rate(long):.2f}", "at least 0.7"),
-        (
-            f"added peak memory per series of {FULL_BUFFERS:,} points",
-            f"{per_series:.0f} KB",
-            "at most 150 KB",
-        ),
-    ]
-    print_table("Parquet to Parquet through the command", ("measure", "result", "target"), table)
+    print_speed(rows, series, median_of(5, "run", "--help"), small, long, many)
+    print_memory(rows, series, short, long, many)
 
 
 if __name__ == "__main__":

@@ -1,6 +1,8 @@
-"""The river detector: the cost of an update and of a clone, and accuracy inside river's models.
+"""The river detector: the cost of a clone, and accuracy inside river's models.
 
 python -m benchmarks.river_drift [--quick]
+
+`benchmarks.streaming` times its updates.
 """
 
 from __future__ import annotations
@@ -10,10 +12,9 @@ import itertools
 import statistics
 import time
 import tracemalloc
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from typing import Any
 
-import numpy as np
 from river import base, drift, evaluate, forest, metrics, tree
 from river.datasets import synth
 
@@ -22,26 +23,6 @@ from scan_stream.drift import SCAN
 
 CONCEPTS = (0, 2, 4, 6)  # Agrawal's classification functions, in the order they take over
 CLONES = 1000
-
-
-def points_per_second(detector: base.DriftDetector, values: Sequence[float]) -> float:
-    alarms, started = 0, time.process_time()
-    for value in values:
-        detector.update(value)
-        alarms += detector.drift_detected
-    return len(values) / (time.process_time() - started)
-
-
-def speed_rows(points: int, repeats: int) -> Iterator[list[str]]:
-    noise = np.random.default_rng(0).standard_normal(points)
-    points_per_second(SCAN(), noise[:3000].tolist())  # loads the kernels
-    for name, values in (("floats", noise.tolist()), ("booleans, 10% true", (noise > 1.28).tolist())):
-        # KSWIN is slow enough for a fiftieth of the points to time it.
-        entrants = (SCAN(), values), (drift.ADWIN(), values), (drift.KSWIN(seed=0), values[: points // 50])
-        rounds = [[points_per_second(d.clone(), part) for d, part in entrants] for _ in range(repeats)]
-        scan, adwin, kswin = np.median(rounds, axis=0)
-        rates = [f"{rate:,.0f}" for rate in (scan, adwin, kswin)]
-        yield [name, *rates, f"{scan / adwin:.2f}", f"{scan / kswin:.0f}"]
 
 
 def clone_row(detector: base.DriftDetector) -> list[str]:
@@ -111,14 +92,7 @@ def accuracy_rows(length: int, seeds: int) -> Iterator[list[str]]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="short streams, once each")
-    points, repeats, length, seeds = (
-        (20_000, 1, 400, 1) if parser.parse_args().quick else (200_000, 3, 4000, 2)
-    )
-    print_table(
-        f"Points per second of CPU time, one `update` per point (median of {repeats}).",
-        ["input", "SCAN", "ADWIN", "KSWIN", "SCAN / ADWIN (target 0.3)", "SCAN / KSWIN (target 100)"],
-        speed_rows(points, repeats),
-    )
+    length, seeds = (400, 1) if parser.parse_args().quick else (4000, 2)
     print_table(
         "The cost of a detector that has seen no data.",
         ["detector", "constructor, µs", "`clone`, µs", "bytes of Python heap"],

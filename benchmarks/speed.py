@@ -17,7 +17,7 @@ import numpy as np
 
 import scan_stream as ss
 from benchmarks import _logs, _trees, _versus
-from benchmarks._report import print_table
+from benchmarks._report import check_target, print_table
 from scan_stream import simulate
 
 Work = Callable[[], object]
@@ -51,7 +51,8 @@ def against_peer(design: np.ndarray, still: np.ndarray, threads: int) -> Iterato
             threads,
         )
         cells = [f"{seconds:.2f} s, {x.size / seconds:,.0f} points/s" for seconds in (ours, theirs)]
-        yield [name, *cells, f"{theirs / ours:.1f}", f"{target} or more"]
+        check_target(f"Times faster than scan-cpd, {name}", theirs / ours, least=target)
+        yield [name, *cells, f"{theirs / ours:.1f}"]
 
 
 def stream(x: np.ndarray) -> None:
@@ -73,10 +74,13 @@ def hard_inputs(n: int) -> dict[str, np.ndarray]:
 
 
 def against_ourselves(design: np.ndarray, threads: int) -> Iterator[list[str]]:
-    def row(name: str, work: Work, baseline: Work, repeats: int, target: str, threads: int = 1) -> list[str]:
+    def row(
+        name: str, work: Work, baseline: Work, repeats: int, threads: int = 1, **target: float
+    ) -> list[str]:
         taken, base = best_times(work, baseline, repeats, threads)
+        check_target(name, taken / base, **target)
         rate = f"{design.size / taken:,.0f}"
-        return [name, f"{taken:.2f} s", f"{base:.2f} s", rate, f"{taken / base:.2f}", target]
+        return [name, f"{taken:.2f} s", f"{base:.2f} s", rate, f"{taken / base:.2f}"]
 
     def plain() -> object:
         return ss.detect(design)
@@ -84,10 +88,10 @@ def against_ourselves(design: np.ndarray, threads: int) -> Iterator[list[str]]:
     def threaded() -> object:
         return ss.detect(design, threads=threads)
 
-    yield row("chunks of 1,000 / `detect`", lambda: stream(design), plain, 5, "1.5 or less")
-    yield row(f"1 thread / {threads}", plain, threaded, 5, "1.6 or more", threads)
+    yield row("chunks of 1,000 / `detect`", lambda: stream(design), plain, 5, most=1.5)
+    yield row(f"1 thread / {threads}", plain, threaded, 5, threads, least=1.6)
     for name, x in hard_inputs(design.size).items():
-        yield row(f"{name} / paper's design", lambda x=x: ss.detect(x), plain, 2, "10 or less")
+        yield row(f"{name} / paper's design", lambda x=x: ss.detect(x), plain, 2, most=10)
 
 
 def growth(n: int) -> Iterator[list[str]]:
@@ -126,7 +130,7 @@ def print_release(other: Path, logs: list[_logs.Log], n: int, args: argparse.Nam
     noise = _logs.Log("white noise", simulate.noise(n, "white", seed=0))
     print_table(
         f"`detect` against {args.against}, in points per second of CPU time, on one thread",
-        ["input", "views", "points", "now", args.against, "times faster", "target"],
+        ["input", "views", "points", "now", args.against, "times faster"],
         _versus.detection_rows(other, logs, noise, repeats=2 if args.quick else 7),
     )
 
@@ -134,7 +138,7 @@ def print_release(other: Path, logs: list[_logs.Log], n: int, args: argparse.Nam
 def print_compilation(other: Path, against: str) -> None:
     print_table(
         "The first use with a cold cache, from start to exit, in CPU time, once each",
-        ["first use", "now", against, "ratio", "target"],
+        ["first use", "now", against, "ratio"],
         _versus.compilation_rows(other),
     )
 
@@ -143,7 +147,7 @@ def print_peer(n: int, threads: int) -> None:
     design, truth = simulate.series(n, "white", seed=0)
     print_table(
         f"{n:,} points ({len(truth)} changes in the paper's design), level alone, {threads} threads each",
-        ["work", "scan-stream", "scan-cpd", "times faster", "target"],
+        ["work", "scan-stream", "scan-cpd", "times faster"],
         against_peer(design, simulate.noise(n, "white", seed=0), threads),
     )
 
@@ -156,7 +160,7 @@ def print_ourselves(tables: list[str], n: int, threads: int) -> None:
     if "itself" in tables:
         print_table(
             f"{n:,} points, one thread unless stated",
-            ["first / second", "first", "second", "first, points/s", "ratio", "target"],
+            ["first / second", "first", "second", "first, points/s", "ratio"],
             against_ourselves(design, threads),
         )
     if "growth" in tables:
