@@ -131,6 +131,16 @@ def test_a_vibration_gives_its_periods():
     assert (change.period_before, change.period_after) == pytest.approx((20, 27.3), rel=0.02)
 
 
+def test_a_machine_that_stops_is_described_by_its_readings_and_not_by_its_old_cycle():
+    at = np.arange(6000)
+    values = 12.0 * (at % 130 < 50) * (at < 5200) + 0.3 * noise(at.size)
+    [change] = alarms(values, since=700)
+    assert (change.kind, change.index) == ("rhythm", pytest.approx(5200, abs=2))
+    assert (change.mean_after, change.std_after) == pytest.approx((0, 0.3), abs=0.05)
+    assert change.std_before > 5
+    assert alarms(values, ss.Settings(direction="down"), since=700) == [change]
+
+
 def test_a_duty_cycle_gives_its_period_and_duty():
     jitter = np.random.default_rng(0).integers(-5, 6, 120)
     [change] = alarms(spells((np.array([80, 40] * 30 + [50, 100] * 30) + jitter).tolist()), since=600)
