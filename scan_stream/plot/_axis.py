@@ -12,8 +12,8 @@ from matplotlib.axes import Axes
 
 from scan_core.jit import Floats, Ints
 from scan_stream._engine.clock import Clock, seconds_of
+from scan_stream.plot._style import MOST_ASTRAY
 
-_MOST_ASTRAY = 0.1  # share of times that may be missing or behind an earlier one
 _DAY = 86_400
 _DRAWABLE_DAYS = (-680_000, 2_890_000)  # about the years 100 to 9900: ticks must stay inside 1 to 9999
 _SHORTEST_DAYS = 0.001 / _DAY  # as floats, dates are good to about a microsecond
@@ -48,7 +48,7 @@ def axis_of(indexes: Ints, words: Ints, clock: Clock | None) -> Axis:
         return Axis(indexes.astype(np.float64), "index")
     x = seconds_of(words, clock) / (_DAY if clock.is_calendar else 1)
     steady = np.fmax.accumulate(x)
-    if np.count_nonzero(steady != x) > _MOST_ASTRAY * x.size:
+    if np.count_nonzero(steady != x) > MOST_ASTRAY * x.size:
         return Axis(indexes.astype(np.float64), "index (the times are missing or out of order)")
     first = int(np.isfinite(x).argmax())
     steady[:first] = x[first]

@@ -1,176 +1,184 @@
-"""Read the chosen series of a source into memory, each whole and in time order."""
+"""Read the chosen series of a source, so that each can be gone through alone and in time order."""
 
 from __future__ import annotations
 
-import difflib
 import logging
-import re
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from scan_connectors.contract import Batch, Source
-from scan_connectors.errors import DataError, UsageError
+from scan_connectors.errors import UsageError
 from scan_connectors.files.order import judge_clock, ticks
-from scan_connectors.support.natural_order import natural_order
 from scan_core.jit import Floats, Ints
 from scan_stream._engine.clock import Clock, seconds_of
 from scan_stream._engine.state import NO_TIME
 from scan_stream._joint.inputs import MOST_COLUMNS
 from scan_stream._joint.rows import LineUp, split_name
 from scan_stream._joint.rows import Readings as Arrivals
-from scan_stream._run.rows import names_in_use
+from scan_stream.plot._choice import Choice, listed
+from scan_stream.plot._spool import Chunk, Spool
 
 log = logging.getLogger(__name__)
 
-_MOST_REMEMBERED = 10_000  # names that were passed over, kept to suggest one
-_MOST_LISTED = 20
+_PASSED_OVER = (-1, -1)
+
+
+class TooManySeriesError(UsageError):
+    """Its text lists some of them. The command knows what the limit is for, and words the rest."""
 
 
 class Readings(NamedTuple):
+    """A whole series, as `detect` takes it."""
+
     name: str
     values: Any  # of a joint series, a dict of columns
     times: pa.Array | None
 
 
-Parts = list[tuple[Floats, pa.Array | None]]
+@dataclass(eq=False)
+class Series:
+    name: str
+    number: int
+    members: dict[str, int] = field(default_factory=dict)  # the source's names for it, and each one's column
+    columns: list[str] = field(default_factory=list)  # of a series that is not joint: its own name
+    is_unsorted: bool = False
+
+
+class Gathering:
+    """The series that match a pattern, or all if there is none: in the patterns' order, then by name."""
+
+    def __init__(
+        self, patterns: Sequence[str], most: int, is_ignored: Callable[[str], bool], *, joint: bool
+    ) -> None:
+        self.joint = joint
+        self.series: list[Series] = []
+        self.clock: Clock | None = None
+        self.points = 0
+        self._choice, self._most, self._is_ignored = Choice(patterns), most, is_ignored
+        self._found: dict[str, Series] = {}
+        self._spool = Spool()
+
+    def read(self, source: Source, on_batch: Callable[[Batch], None] = lambda batch: None) -> None:
+        with closing(source.read(None)) as batches:  # type: ignore[type-var]
+            for batch in batches:
+                if len(batch.values):
+                    self._add(batch)
+                on_batch(batch)
+        self._choice.check(self._found)
+        self.series = [self._found[name] for name in sorted(self._found, key=self._choice.rank)]
+        if self.clock and not source.ordered:  # a pipe or a topic gives points as they arrived
+            for series in self.series:
+                series.is_unsorted = self._steps_back(series) and self._can_sort(series)
+
+    def chunks(self, series: Series) -> Iterator[Chunk]:
+        """Only a series that must be sorted is held in memory whole."""
+        if not series.is_unsorted:
+            yield from self._spool.chunks(series.number)
+            return
+        whole = Chunk.joined(list(self._spool.chunks(series.number)))
+        order = self._ticks(whole.words).argsort(kind="stable")
+        yield Chunk._make(part[order] for part in whole)
+
+    def rows(self, series: Series) -> Iterator[tuple[Floats, Ints]]:
+        """Stretches of values, an array for each column, with their times. They line up as in a run."""
+        if not self.joint:
+            yield from ((chunk.values[None], chunk.words) for chunk in self.chunks(series))
+            return
+        line_up, width = LineUp(), len(series.columns)
+        for chunk in self.chunks(series):
+            rows = line_up.push(Arrivals(*chunk, seconds_of(chunk.words, self.clock)), width)
+            if rows.words.size:
+                yield rows.x, rows.words
+        rows = line_up.drain(width)
+        yield rows.x, rows.words
+
+    def whole(self, series: Series) -> Readings:
+        values, words = map(np.hstack, zip(*self.rows(series), strict=True))
+        columns = dict(zip(series.columns, values, strict=True)) if self.joint else values[0]
+        return Readings(series.name, columns, self.times(words))
+
+    def times(self, words: Ints) -> pa.Array | None:
+        return self.clock.decode(words) if self.clock else None
+
+    def close(self) -> None:
+        self._spool.close()
+
+    def _add(self, batch: Batch) -> None:
+        used = batch.series.indices.unique()
+        places = np.zeros((len(batch.series.dictionary), 2), np.int64)
+        places[used.to_numpy()] = list(map(self._place_of, batch.series.dictionary.take(used).to_pylist()))
+        if len(self._found) > self._most:
+            raise TooManySeriesError(listed(self._found))
+        words = np.full(len(batch.values), NO_TIME)
+        if batch.times is not None and not pa.types.is_null(batch.times.type):
+            self.clock = self.clock or Clock.of(batch.times.type)
+            words = self.clock.encode(batch.times)
+        numbers, columns = places.take(batch.series.indices.to_numpy(), axis=0).T
+        if (chosen := numbers >= 0).any():
+            self.points += int(chosen.sum())
+            self._spool.add(numbers[chosen], Chunk(columns[chosen], batch.values[chosen], words[chosen]))
+
+    def _place_of(self, member: str) -> tuple[int, int]:
+        """The numbers of the series and of the column that one of the source's names belongs to."""
+        name, column = split_name(member) if self.joint else (member, member)
+        if (series := self._found.get(name)) and member in series.members:
+            return series.number, series.members[member]
+        if self._is_ignored(member) or not self._choice.takes(name):
+            return _PASSED_OVER
+        series = self._found.setdefault(name, Series(name, len(self._found)))
+        if column not in series.columns:
+            series.columns.append(column)
+        if len(series.columns) > MOST_COLUMNS:
+            raise UsageError(f"--joint takes at most {MOST_COLUMNS} columns. Choose some with --value.")
+        return series.number, series.members.setdefault(member, series.columns.index(column))
+
+    def _steps_back(self, series: Series) -> bool:
+        """Whether some column does. The columns of a joint series need not keep step with one another."""
+        latest: dict[int, Any] = {}
+        for chunk in self._spool.chunks(series.number):
+            for column in np.unique(chunk.columns).tolist():
+                stamps = self._ticks(chunk.words[chunk.columns == column])
+                if stamps[0] < latest.get(column, stamps[0]) or (stamps[1:] < stamps[:-1]).any():
+                    return True
+                latest[column] = stamps[-1]
+        return False
+
+    def _can_sort(self, series: Series) -> bool:
+        assert self.clock
+        whole = Chunk.joined(list(self._spool.chunks(series.number)))
+        if (whole.words == NO_TIME).any():
+            return False
+        stamps = self._ticks(whole.words[whole.columns == 0])
+        step = judge_clock(stamps, np.zeros(stamps.size, np.int32), self.clock.type)
+        if step and not step.newest_first:
+            log.warning(
+                "The clock of %s steps back from %s to %s, so it is not sorted.",
+                *(series.name, step.before, step.after),
+            )
+            return False
+        log.warning(
+            "%s is not in time order, so it is sorted first; an index counts the sorted points.", series.name
+        )
+        return True
+
+    def _ticks(self, words: Ints) -> Any:
+        return ticks(self.times(words))
 
 
 def gather(
-    source: Source, patterns: Sequence[str], most: int, is_ignored: Callable[[str], bool] = lambda name: False
+    source: Source,
+    patterns: Sequence[str],
+    most: int,
+    is_ignored: Callable[[str], bool] = lambda name: False,
+    *,
+    joint: bool = False,
 ) -> Iterator[Readings]:
-    """The series that match a pattern, or all if there is none: in the patterns' order, then by name."""
-    choice = _Choice(patterns)
-    parts: dict[str, Parts] = {}
-    with closing(source.read(None)) as batches:  # type: ignore[type-var]
-        for batch in batches:
-            names = names_in_use(batch.series) if len(batch.values) else []
-            names = choice.among([name for name in names if not is_ignored(name)])
-            if len(found := {*parts, *names}) > most:
-                raise UsageError(_too_many(found, most))
-            for name in names:
-                parts.setdefault(name, []).append(_rows_of(batch, name))
-    choice.check(parts)
-    for name in sorted(parts, key=choice.rank):
-        readings = _joined(name, parts.pop(name))
-        yield readings if source.ordered else _in_time_order(readings)
-
-
-def gather_joint(
-    source: Source, patterns: Sequence[str], most: int, is_ignored: Callable[[str], bool]
-) -> Iterator[Readings]:
-    """The same for joint series, whose readings are lined up as a run would."""
-    choice, tables = _Choice(patterns), dict[str, _Table]()
-    with closing(source.read(None)) as batches:  # type: ignore[type-var]
-        for batch in filter(lambda batch: len(batch.values), batches):
-            names = [name for name in names_in_use(batch.series) if not is_ignored(name)]
-            keys = choice.among(sorted({split_name(name)[0] for name in names}))
-            if len(found := {*tables, *keys}) > most:
-                raise UsageError(_too_many(found, most))
-            for key in keys:
-                tables.setdefault(key, _Table()).add(batch, [n for n in names if split_name(n)[0] == key])
-    choice.check(tables)
-    return (Readings(key, *tables[key].lined_up()) for key in sorted(tables, key=choice.rank))
-
-
-class _Table:
-    def __init__(self) -> None:
-        self._columns: dict[str, int] = {}
-        self._numbers: list[Ints] = []
-        self._parts: Parts = []
-
-    def add(self, batch: Batch, names: list[str]) -> None:
-        numbers = {name: self._columns.setdefault(split_name(name)[1], len(self._columns)) for name in names}
-        if len(self._columns) > MOST_COLUMNS:
-            raise UsageError(f"--joint takes at most {MOST_COLUMNS} columns. Choose some with --value.")
-        own = np.array([numbers.get(name, -1) for name in batch.series.dictionary.to_pylist()])
-        rows = np.flatnonzero((own := own[batch.series.indices.to_numpy()]) >= 0)
-        self._numbers.append(own[rows])
-        self._parts.append((batch.values[rows], None if batch.times is None else batch.times.take(rows)))
-
-    def lined_up(self) -> tuple[dict[str, Floats], pa.Array | None]:
-        _, values, times = _joined("", self._parts)
-        clock = None if times is None else Clock.of(times.type)
-        words = clock.encode(times) if clock else np.full(values.size, NO_TIME)
-        line_up, width = LineUp(), len(self._columns)
-        readings = Arrivals(np.concatenate(self._numbers), values, words, seconds_of(words, clock))
-        closed = line_up.push(readings, width), line_up.drain(width)
-        columns = dict(zip(self._columns, np.hstack([each.x for each in closed]), strict=True))
-        return columns, clock and clock.decode(np.concatenate([each.words for each in closed]))
-
-
-class _Choice:
-    def __init__(self, patterns: Sequence[str]) -> None:
-        self._patterns = {
-            pattern: re.compile(".*".join(map(re.escape, re.split(r"\*+", pattern))), re.DOTALL)
-            for pattern in patterns or ["*"]
-        }
-        self._seen: set[str] = set()
-
-    def among(self, names: list[str]) -> list[str]:
-        if len(self._seen) < _MOST_REMEMBERED:
-            self._seen.update(names)
-        return list(
-            {name for pattern in self._patterns.values() for name in filter(pattern.fullmatch, names)}
-        )
-
-    def check(self, found: Iterable[str]) -> None:
-        if not self._seen:
-            raise DataError("The source has no readings, so there is nothing to draw.")
-        for text, pattern in self._patterns.items():
-            if not any(map(pattern.fullmatch, found)):
-                close = difflib.get_close_matches(text, self._seen, n=1)
-                hint = f"Did you mean {close[0]!r}? " if close else ""
-                raise UsageError(f"No series matches --series {text!r}. {hint}Found: {_listed(self._seen)}.")
-
-    def rank(self, name: str) -> tuple[int, Sequence[object]]:
-        matches = [bool(pattern.fullmatch(name)) for pattern in self._patterns.values()]
-        return matches.index(True), natural_order(name)
-
-
-def _rows_of(batch: Batch, name: str) -> tuple[Floats, pa.Array | None]:
-    if len(batch.series.dictionary) == 1:
-        return batch.values, batch.times
-    is_named = np.asarray(pc.equal(batch.series.dictionary, name).to_numpy(zero_copy_only=False))
-    rows = np.flatnonzero(is_named[batch.series.indices.to_numpy()])
-    return batch.values[rows], None if batch.times is None else batch.times.take(rows)
-
-
-def _joined(name: str, parts: Parts) -> Readings:
-    values = np.concatenate([values for values, _ in parts])
-    kind = next((times.type for _, times in parts if times is not None), None)
-    if kind is None:
-        return Readings(name, values, None)
-    stamps = [pa.nulls(len(part), kind) if times is None else times for part, times in parts]
-    return Readings(name, values, pa.concat_arrays(stamps))
-
-
-def _in_time_order(readings: Readings) -> Readings:
-    """A pipe or a topic gives points as they arrived."""
-    name, values, times = readings
-    if times is None or times.null_count or not pc.less(times[1:], times[:-1]).true_count:
-        return readings
-    step = judge_clock(ticks(times), np.zeros(len(times), np.int32), times.type)
-    if step and not step.newest_first:
-        log.warning(
-            "The clock of %s steps back from %s to %s, so it is not sorted.", name, step.before, step.after
-        )
-        return readings
-    log.warning("%s is not in time order, so it is sorted first; an index counts the sorted points.", name)
-    order = pc.sort_indices(times)
-    return Readings(name, values[order.to_numpy()], times.take(order))
-
-
-def _too_many(names: Iterable[str], most: int) -> str:
-    limit = "--explain takes one series" if most == 1 else f"A picture holds at most {most} series"
-    return f"{limit}, and there are more. Choose with --series or --value. Found so far: {_listed(names)}."
-
-
-def _listed(names: Iterable[str]) -> str:
-    ordered = sorted(names, key=natural_order)
-    more = ", ..." * (len(ordered) > _MOST_LISTED)
-    return ", ".join(repr(name[:80]) for name in ordered[:_MOST_LISTED]) + more
+    """Each of the chosen series, whole."""
+    with closing(Gathering(patterns, most, is_ignored, joint=joint)) as gathering:
+        gathering.read(source)
+        yield from map(gathering.whole, gathering.series)

@@ -20,7 +20,6 @@ _MOST_LABELS = 30
 _LABEL_ROOM = 0.019  # the share of the width that an upright label takes
 _DIGIT = 5  # points that each of its digits takes
 _MOST_HEADROOM = 0.4  # of the height
-_WATCHED = {"none": "", "diff": "increment per point", "log-diff": "log return per point"}
 
 
 def draw(ax: Axes, track: Track) -> None:
@@ -38,7 +37,7 @@ def draw_stretch(ax: Axes, track: Track, start: int, stop: int) -> list[Any]:
     """Show places `start` to `stop`, and return what a legend would list."""
     x, shown = track.axis.x, track.values[start:stop]
     track.axis.apply(ax)
-    ax.set_ylabel(_WATCHED[track.transform])
+    ax.set_ylabel(_style.WATCHED[track.transform])
     if x[start] < x[stop - 1]:
         margin = 0.005 * (x[stop - 1] - x[start])  # so that the frame hides no spike at either end
         ax.set_xlim(x[start] - margin, x[stop - 1] + margin)

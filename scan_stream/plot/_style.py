@@ -1,16 +1,15 @@
-"""What the pictures have in common. Nothing here touches matplotlib's global settings."""
+"""What the pictures and the page have in common. Nothing here touches matplotlib's global settings."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from matplotlib.axes import Axes
-from matplotlib.font_manager import FontProperties
-
 from scan_connectors.outputs.terminal import printable
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
     from scan_stream._engine.events import Event
 
 
@@ -36,6 +35,9 @@ KINDS = {
     "relation": Kind("change of relation", CYCLE, "v"),
 }
 
+MOST_ASTRAY = 0.1  # share of times that may be missing or behind an earlier one, on an axis of time
+WATCHED = {"none": "", "diff": "increment per point", "log-diff": "log return per point"}  # by transform
+
 # For any text that holds a series name, in which "$" or "_" must not start a formula.
 PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
 _LONGEST_NAME = 46  # leaves room for the legend
@@ -48,15 +50,22 @@ def titled(name: str, text: str) -> str:
     return f"{name}: {text}" if name else text[0].upper() + text[1:]
 
 
-def count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+def count(number: int, noun: str, plural: str = "") -> str:
+    return f"{number:,} {noun if number == 1 else plural or f'{noun}s'}"
+
+
+def switches(number: int) -> str:
+    return count(number, "routine switch", "routine switches")
 
 
 def tally(changes: Sequence[Event]) -> str:
     """Routine switches are counted apart."""
     routine = sum(change.routine for change in changes)
-    switches = f" and {routine:,} routine switch{'es' * (routine != 1)}" if routine else ""
-    return count(len(changes) - routine, "change") + switches
+    return totals(len(changes) - routine, routine)
+
+
+def totals(changes: int, routine: int) -> str:
+    return count(changes, "change") + (f" and {switches(routine)}" if routine else "")
 
 
 def frame(ax: Axes, title: str) -> None:
@@ -66,6 +75,8 @@ def frame(ax: Axes, title: str) -> None:
 
 def legend(ax: Axes, handles: list[Any]) -> None:
     """In rows above the axes, where it hides no data: beside the title or, if they are narrow, under it."""
+    from matplotlib.font_manager import FontProperties  # the page uses this module without matplotlib
+
     title, font = ax.get_title("left"), FontProperties(size="medium").get_size_in_points()
     # In letters of the title. An estimate, since the layout is not settled until the figure is drawn.
     room = ax.bbox.width * 72 / ax.figure.dpi / (0.5 * font)

@@ -17,7 +17,7 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 from scan_connectors.errors import UnavailableError
-from scan_stream.plot import _page
+from scan_stream.plot import _figures
 from tests.support.brokers import apache, messages_of, modern  # noqa: F401
 from tests.support.cli import events_of, scan_stream
 from tests.support.databases.fixtures import postgres  # noqa: F401
@@ -118,7 +118,7 @@ def test_explain_and_scree(log, tmp_path):
 def test_formats(tmp_path, name, magic, caplog):
     figure = Figure()
     figure.suptitle("温度")
-    _page.save(figure, tmp_path / name)
+    _figures.save(figure, tmp_path / name)
     assert (tmp_path / name).read_bytes().startswith(magic)
     assert [record.message[:27] for record in caplog.records] == ["The font lacks some letters"]
 
@@ -131,14 +131,14 @@ def test_a_failed_write_leaves_the_old_picture_and_nothing_else(tmp_path):
 
     (tmp_path / "p.png").write_bytes(b"old")
     with pytest.raises(UnavailableError, match="No space left"):
-        _page.save(FillsTheDisk(), tmp_path / "p.png")
+        _figures.save(FillsTheDisk(), tmp_path / "p.png")
     assert {path.name: path.read_bytes() for path in tmp_path.iterdir()} == {"p.png": b"old"}
 
 
 @pytest.mark.parametrize(
     ("flags", "words"),
     [
-        ("--out p.jpg", "must name a .png, .svg or .pdf file"),
+        ("--out p.jpg", "must name an .html, .png, .svg or .pdf file"),
         ("--out no/p.png", "There is no folder no"),
         ("--out p.png --scree --explain 1", "one at a time"),
         ("--out p.png --start 2026-01-01", "applies only to database sources"),

@@ -8,7 +8,7 @@ import pytest
 import scan_stream as ss
 from scan_stream import plot
 from scan_stream._settings import VIEWS
-from scan_stream.plot import _cycle, _fit, _page, _style
+from scan_stream.plot import _cycle, _figures, _fit, _style
 from tests.support.pictures import change_lines, drawn, points, render
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -116,7 +116,7 @@ def test_trend_shows_the_two_slopes():
     axes = explained(result, 2500, "trend")
     for side, slope in (("before", 0.05), ("after", -0.1)):
         assert np.polyfit(*points(axes["view"], side), 1)[0] == pytest.approx(slope, rel=0.15)
-    assert tuple(_page.explanation(result, result.change_points[0]).get_size_inches()) == (12, 10)
+    assert tuple(_figures.explanation(result, result.change_points[0]).get_size_inches()) == (12, 10)
 
 
 def test_trend_shows_a_slow_move():

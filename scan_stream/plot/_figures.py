@@ -1,22 +1,20 @@
-"""The command's pictures: laid out without pyplot, so with no display, and saved in one step."""
+"""The command's pictures, laid out without pyplot, so that they need no display."""
 
 from __future__ import annotations
 
 import logging
-import os
 import warnings
 from collections.abc import Sequence
-from contextlib import suppress
 from pathlib import Path
 
 import matplotlib
 from matplotlib.figure import Figure
 
-from scan_connectors.errors import UnavailableError, UsageError
-from scan_connectors.outputs.journal import hidden_beside, publish
+from scan_connectors.errors import UsageError
 from scan_stream import plot
 from scan_stream._engine.result import Result
 from scan_stream.plot import _explain, _scree, _series, _stack
+from scan_stream.plot._output import drafting
 
 log = logging.getLogger(__name__)
 
@@ -58,19 +56,8 @@ def explanation(result: Result, index: int) -> Figure:
 
 
 def save(figure: Figure, path: Path) -> None:
-    target = Path(os.path.realpath(path))  # a link stays a link
-    draft = hidden_beside(target, f"{os.getpid()}.tmp")
-    try:
+    with drafting(path) as draft:
         _render(figure, draft, path.suffix[1:].lower())
-        publish(draft, target)
-    except OSError as error:
-        raise UnavailableError(
-            f"Cannot write {path}: {error.strerror or error}. "
-            "Check the folder's permissions and free space, or choose another --out."
-        ) from None
-    finally:
-        with suppress(OSError):
-            draft.unlink()
 
 
 def _render(figure: Figure, path: Path, format: str) -> None:
