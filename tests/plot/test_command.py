@@ -18,6 +18,7 @@ from PIL import Image
 
 from scan_connectors.errors import UnavailableError
 from scan_stream.plot import _figures
+from tests.plot.pages import data_in
 from tests.support.brokers import apache, messages_of, modern  # noqa: F401
 from tests.support.cli import events_of, scan_stream
 from tests.support.databases.fixtures import postgres  # noqa: F401
@@ -79,6 +80,7 @@ def test_a_pipe_out_of_order_with_awkward_names(tmp_path):
     assert "Glyph" not in said
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("server", ["modern", "apache"])
 def test_a_topic_is_read_to_its_end_and_left_as_it_was(request, server, tmp_path):
     broker = request.getfixturevalue(server)
@@ -97,6 +99,7 @@ def test_a_topic_is_read_to_its_end_and_left_as_it_was(request, server, tmp_path
         assert topic not in str(admin.list_groups())
 
 
+@pytest.mark.slow
 def test_a_database(postgres, tmp_path):  # noqa: F811
     store = PostgresStore(postgres)
     store.add(readings(["a", "b"]))
@@ -141,6 +144,8 @@ def test_a_failed_write_leaves_the_old_picture_and_nothing_else(tmp_path):
         ("--out p.jpg", "must name an .html, .png, .svg or .pdf file"),
         ("--out no/p.png", "There is no folder no"),
         ("--out p.png --scree --explain 1", "one at a time"),
+        ("--out p.html --scree", "--explain and --scree draw pictures"),
+        ("--out p.html --series pmup-3", "Did you mean 'pump-3'?"),
         ("--out p.png --start 2026-01-01", "applies only to database sources"),
         ("--out p.png", "at most 12 series, and there are more. Choose with --series"),
         ("--out p.png --series pmup-3", "Did you mean 'pump-3'?"),
@@ -156,13 +161,31 @@ def test_refusals(log, tmp_path, flags, words):
 
 
 def test_an_empty_source(tmp_path):
-    done = scan_stream("plot", "-", "--out", tmp_path / "p.png", input="time,value\n")
+    done = scan_stream("plot", "-", "--out", tmp_path / "p.html", input="time,value\n")
     assert (done.returncode, "nothing to draw" in done.stderr) == (3, True)
+    assert not list(tmp_path.iterdir())
 
 
-def test_the_missing_extra_is_named(log, tmp_path):
-    code = "import sys; sys.modules['matplotlib'] = None; from scan_stream._cli import main; main()"
-    command = [sys.executable, "-c", code, "plot", log, "--out", tmp_path / "p.png"]
+def test_an_out_that_cannot_be_written_is_refused_before_the_source_is_opened(tmp_path):
+    (tmp_path / "p.html").symlink_to("gone/p.html")
+    done = scan_stream("plot", "no-such.csv", "--out", "p.html", cwd=tmp_path)
+    assert (done.returncode, "Cannot write p.html" in done.stderr) == (4, True)
+
+
+def test_a_page_has_every_series_and_the_changes_that_run_finds(log, tmp_path):
+    done = scan_stream("plot", log, "--out", tmp_path / "p.HTM")
+    assert (done.returncode, done.stdout) == (0, ""), done.stderr
+    assert [path.name for path in tmp_path.iterdir()] == ["p.HTM"]
+    index, events = data_in(tmp_path / "p.HTM")["index"], events_of(log)
+    assert sorted(row["id"] for row in index["changes"]) == sorted(event["id"] for event in events)
+    assert index["title"] == "pumps.parquet"
+    assert f"16,800 points, 14 series, {len(events)} changes" in done.stderr
+
+
+@pytest.mark.parametrize(("library", "out"), [("matplotlib", "p.png"), ("bokeh", "p.html")])
+def test_the_missing_extra_is_named_before_the_source_is_opened(tmp_path, library, out):
+    code = f"import sys; sys.modules['{library}'] = None; from scan_stream._cli import main; main()"
+    command = [sys.executable, "-c", code, "plot", "no-such.csv", "--out", tmp_path / out]
     done = subprocess.run(command, capture_output=True, text=True)
     assert (done.returncode, "its 'plot' extra" in done.stderr) == (2, True)
 

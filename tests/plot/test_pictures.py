@@ -2,6 +2,7 @@
 
 import dataclasses
 import datetime
+import doctest
 import subprocess
 import sys
 from itertools import pairwise
@@ -241,6 +242,11 @@ def test_mistakes():
             plot.explain(result, index)
     with pytest.raises(TypeError, match=r"change\.index, not Event"):
         plot.explain(result, result.changes[0])
+
+
+def test_the_examples_in_the_docstrings_run():
+    failed, attempted = doctest.testmod(plot)
+    assert (failed, attempted > 0) == (0, True)
 
 
 def test_matplotlib_is_loaded_only_when_used_and_its_extra_is_named():

@@ -24,9 +24,9 @@ def chart_of(
     gathering: Gathering, found: Found, budget: Budget, centres: Ints, asked: Ints
 ) -> tuple[dict[str, Any], Floats]:
     """With close-ups about the indexes `centres`. Also gives the x of each index in `asked`."""
-    series, transform = found.series, found.settings.transform
+    series, settings = found.series, found.settings
     axis = axis_of((words for _, words in gathering.rows(series)), gathering.clock)
-    lanes = [Lane(transform, budget.bucket(size), centres, budget.reach) for size in found.usable.tolist()]
+    lanes = [Lane(settings, budget.bucket(size), centres, budget.reach) for size in found.usable.tolist()]
     switches = found.switches[:: -(-found.switches.size // budget.allowance) or 1]
     indexes = np.append(asked, switches).clip(0)
     timeline, places, ends = Timeline(axis, gathering.clock), np.empty(indexes.size), []
@@ -42,7 +42,7 @@ def chart_of(
     chart = {
         "axis": {"kind": axis.kind, "label": axis.label, "origin": axis.origin},
         "extent": [ends[0], ends[-1]],
-        "watched": _style.WATCHED[transform],
+        "watched": _style.WATCHED[settings.transform],
         "switches": _packed(places[asked.size :], "<f8"),
         "lanes": [_lane(name, lane) for name, lane in zip(series.columns, lanes, strict=True)],
     }

@@ -19,16 +19,20 @@ _MOST_PARTS = 256  # tables that wait to be ranked; a small one takes far more m
 
 
 def weights_of(events: pa.Table) -> Floats:
-    """Of one series: each score, divided by how many changes of its kind score at least half as much.
+    """Of one series: each score, divided by the number of its changes that score at least half as much.
 
     A score has no unit, and every kind must pass the same bar, so scores compare across series and kinds.
-    The division keeps a series that does the same thing all day from crowding out one that did it once.
+    The division keeps a series that changes all day from crowding out one that changed once. Routine
+    switches count too, but only against their own kind: a machine's first switches sink, and its failure
+    to restart does not.
     """
-    scores, kinds = np.nan_to_num(events["score"].to_numpy()).clip(0), events["kind"].to_numpy()
+    scores = np.nan_to_num(events["score"].to_numpy()).clip(0)
+    kinds, routine = events["kind"].to_numpy(), events["routine"].to_numpy()
     weights = np.empty(scores.size)
     for kind in set(kinds):
-        own = scores[kinds == kind]
-        weights[kinds == kind] = own / (own.size - np.searchsorted(np.sort(own), _ALIKE * own))
+        own = kinds == kind
+        rivals = np.sort(scores[own | ~routine])
+        weights[own] = scores[own] / (rivals.size - np.searchsorted(rivals, _ALIKE * scores[own]))
     return weights
 
 

@@ -5,25 +5,31 @@ from __future__ import annotations
 import numpy as np
 
 from scan_core.jit import Floats, Ints
-from scan_stream._engine.intake import LARGEST_VALUE
+from scan_stream._engine.intake import take
+from scan_stream._engine.plan import make_plan
+from scan_stream._engine.stages import NO_TIMES, NO_VALUES
+from scan_stream._engine.state import row_words
+from scan_stream._settings import Settings
 
 
 class Lane:
     """Keeps the lowest and the highest of each `bucket` readings, and all within `reach` of a `centre`."""
 
-    def __init__(self, transform: str, bucket: int, centres: Ints, reach: int) -> None:
-        self._transform, self._bucket, self._centres, self._reach = transform, bucket, np.sort(centres), reach
-        self._previous = np.empty(0)
+    def __init__(self, settings: Settings, bucket: int, centres: Ints, reach: int) -> None:
+        self._bucket, self._centres, self._reach = bucket, np.sort(centres), reach
+        self._plan, self._windows = make_plan(settings)
+        self._row = np.zeros(row_words(self._plan), np.int64)
         self._parts = [(np.empty(0), np.empty(0), np.empty(0, np.int64))]
         self._steps: list[float] = []
 
     def add(self, start: int, x: Floats, values: Floats) -> None:
         """The next stretch, whose first point has the index `start`."""
-        places, y = self._watched(values)
+        # As the detector takes them in, transform and all, since that is what a change's figures describe.
+        _, y, indexes, *_ = take(self._plan, self._windows, self._row, values, NO_TIMES, NO_VALUES)
         if not y.size:
             return
-        x = x[places]
-        kept = np.flatnonzero(self._extremes(y) | self._is_near(start + places))
+        x = x[indexes - start]
+        kept = np.flatnonzero(self._extremes(y) | self._is_near(indexes))
         self._parts.append((x[kept], y[kept], np.diff(kept, prepend=-1) - 1))
         steps = np.diff(x)
         if steps.any():
@@ -38,17 +44,6 @@ class Lane:
     def usual_step(self) -> float:
         """From one reading to the next. The chart tells a silence by it."""
         return float(np.median(self._steps)) if self._steps else 0.0
-
-    def _watched(self, values: Floats) -> tuple[Ints, Floats]:
-        """What the detector makes of them, which is what a change's figures describe."""
-        usable = np.abs(values) <= LARGEST_VALUE
-        places = np.flatnonzero(usable & (values > 0) if self._transform == "log-diff" else usable)
-        y = values[places]
-        if self._transform == "none":
-            return places, y
-        y = np.append(self._previous, np.log(y) if self._transform == "log-diff" else y)
-        self._previous, rises = y[-1:], np.diff(y)
-        return places[places.size - rises.size :], rises
 
     def _extremes(self, y: Floats) -> np.typing.NDArray[np.bool_]:
         bucket = min(self._bucket, y.size)

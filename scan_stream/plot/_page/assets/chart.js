@@ -32,7 +32,7 @@ function layer(figure, glyph, fields, style) {
 }
 
 function newFigure(options) {
-  const figure = Bokeh.Plotting.figure({
+  return Bokeh.Plotting.figure({
     x_range: new Bokeh.Range1d({ start: 0, end: 1 }),
     y_range: new Bokeh.Range1d({ start: -1, end: 0 }),
     sizing_mode: "stretch_both",
@@ -43,16 +43,14 @@ function newFigure(options) {
     min_border_right: FRAME.right,
     ...options,
   });
-  for (const grid of [...figure.xgrid, ...figure.ygrid]) grid.grid_line_color = "#eef1f4";
-  return figure;
 }
 
-function tickSetter([axis], [grid]) {
+function tickSetter([axis], grid) {
   const ticker = new Bokeh.FixedTicker({ ticks: [] });
   const [rule, muted] = [colourOf("rule"), colourOf("muted")];
   axis.setv({ ticker, axis_line_color: rule, major_tick_line_color: rule, major_label_text_color: muted });
   axis.setv({ major_tick_in: 0, major_label_text_font: "system-ui" });
-  grid.ticker = ticker;
+  grid.setv({ ticker, grid_line_color: "#eef1f4" });
   return (ticks) => {
     axis.major_label_overrides = new Map(ticks);
     ticker.ticks = ticks.map(([at]) => at);
@@ -96,8 +94,8 @@ class Chart {
   buildMain() {
     const main = (this.main = newFigure({ min_border_top: FRAME.top, min_border_bottom: 42 }));
     this.range = main.x_range;
-    this.setXTicks = tickSetter(main.xaxis, main.xgrid);
-    this.setYTicks = tickSetter(main.yaxis, main.ygrid);
+    this.setXTicks = tickSetter(main.below, main.center[0]);
+    this.setYTicks = tickSetter(main.left, main.center[1]);
     const xy = ["x", "y"];
     const upright = ["x0", "x1", "y0", "y1"];
     this.layers = {
@@ -237,7 +235,7 @@ class Chart {
 
     const pixel = Math.max(lanes.length, 1) / this.frame.height;
     const markers = inView.reverse().flatMap((change) => {
-      const look = [colour(change), MARKERS[this.kinds[change.kind].marker][0], change === chosen ? 14 : 10];
+      const look = [colour(change), MARKERS[this.kinds[change.kind].marker][0], change === chosen ? 15 : 11];
       const moved = lanes.flatMap((lane, n) => (!change.columns.length || change.columns.includes(lane.name) ? n : []));
       return moved.map((number) => [change.x, -number - 8 * pixel, ...look]);
     });

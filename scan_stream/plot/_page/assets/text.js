@@ -24,7 +24,7 @@ const MARKERS = {
   D: ["diamond", "◆"],
   P: ["plus", "✚"],
   "^": ["triangle", "▲"],
-  X: ["star", "★"],
+  X: ["hex", "⬢"],
   s: ["square", "■"],
   v: ["inverted_triangle", "▼"],
 };
