@@ -52,7 +52,7 @@ def command(*arguments: object) -> tuple[float, float]:
 
 
 def in_browser(browser: Any, page: Path) -> list[float]:
-    """CPU seconds of the tab's thread until the result is painted: to open, to choose, to see all, to sort."""
+    """CPU seconds of the tab's thread until it has painted: to open, to choose, to see all, to sort."""
     tab = browser.new_page(viewport={"width": 1280, "height": 800})
     session = tab.context.new_cdp_session(tab)
     session.send("Performance.enable", {"timeDomain": "threadTicks"})

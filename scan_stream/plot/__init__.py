@@ -1,6 +1,6 @@
 """Pictures of what `scan_stream.detect` returns. They need the `plot` extra, which brings matplotlib.
 
-Each function returns matplotlib axes. A notebook shows them, and `ax.figure.savefig("changes.png")` saves them.
+Each returns matplotlib axes. A notebook shows them, and `ax.figure.savefig("changes.png")` saves them.
 """
 
 from __future__ import annotations

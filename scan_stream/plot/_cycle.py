@@ -1,4 +1,7 @@
-"""The cycle that the detector learnt, at a cost that suits a picture."""
+"""The cycle that the detector learnt, at a cost that suits a picture.
+
+That of a long series is learnt again from the means of blocks, so a very fast cycle is not drawn.
+"""
 
 from __future__ import annotations
 

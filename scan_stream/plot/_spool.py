@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import tempfile
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import IO, NamedTuple
 
 import numpy as np
@@ -62,7 +63,8 @@ class Spool:
 
     def close(self) -> None:
         if self._file:
-            self._file.close()
+            with suppress(OSError):  # after a full disk it tries to write again, which would hide that error
+                self._file.close()
 
     def _spans(self, series: int) -> Iterator[tuple[int, int]]:
         for edges in self._edges:

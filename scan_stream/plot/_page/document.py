@@ -28,7 +28,7 @@ def library() -> str:
         return "\n".join((folder / name).read_text("utf-8") for name in _BUNDLES)
     except OSError as error:
         raise UsageError(
-            f"This copy of bokeh lacks {error.filename}. Install it again: pip install --force-reinstall bokeh"
+            f"This copy of bokeh lacks {error.filename}. Run: pip install --force-reinstall bokeh"
         ) from None
 
 

@@ -10,6 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from scan_core.jit import Floats, Ints
+from scan_stream._engine.events import event_schema
 from scan_stream._engine.intake import LARGEST_VALUE
 from scan_stream._engine.offline import detect
 from scan_stream._fleet.detectors import Detectors
@@ -60,7 +61,9 @@ def find_changes(
             on_chunk(values.size, 0 if needs_whole else len(batches[-1]))
         if needs_whole:
             name, values, times = gathering.whole(series)
-            events = detect(values, settings, times=times, series=name, threads=threads).to_arrow()
+            result = detect(values, settings, times=times, series=name, threads=threads)
+            found.settings = result.settings  # with the vote that was chosen
+            events = result.to_arrow().cast(event_schema(gathering.clock and gathering.clock.type))
         else:
             events = pa.Table.from_batches([*batches, _finals(detectors.flush(series.members).events)])
         on_chunk(0, len(events) - sum(map(len, batches)))

@@ -19,8 +19,8 @@ def left_out(everything: Sequence[Found], charted: Sequence[Found], routine: Seq
     """`routine` tells of each row of the table whether it is a routine switch."""
     if series := len(everything) - len(charted):
         yield (
-            f"Left out {series:,} of {len(everything):,} series: those whose changes weigh least, or that have "
-            "none. Choose series with --series."
+            f"Left out {series:,} of {len(everything):,} series: those whose changes weigh least, or that "
+            "have none. Choose series with --series."
         )
     all_changes, all_switches = _events_in(everything)
     if changes := all_changes - (len(routine) - sum(routine)):

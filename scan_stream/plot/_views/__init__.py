@@ -1,4 +1,8 @@
-"""The evidence of each view but "level", in two panels. Each returns the places that give it context."""
+"""The evidence of each view but "level", in two panels. Each returns the places that give it context.
+
+The panels are worked out from the readings and the event. They show what the view responded to, and not
+its own statistic.
+"""
 
 from __future__ import annotations
 
