@@ -62,7 +62,8 @@ function fitted(lane, chosen, number) {
   let [low, high] = [Infinity, -Infinity];
   for (const i of chosen) [low, high] = [Math.min(low, lane.y[i]), Math.max(high, lane.y[i])];
   const isFlat = !(high > low);
-  const height = (value) => -number - 1 + (isFlat ? 0.5 : PADDING + (1 - 2 * PADDING) * ((value - low) / (high - low)));
+  const height = (value) =>
+    -number - 1 + (isFlat ? 0.5 : PADDING + (1 - 2 * PADDING) * ((value - low) / (high - low)));
   return { low, high, isFlat, height };
 }
 
@@ -75,7 +76,8 @@ function valueTicks({ low, high, isFlat, height }, pixels) {
   }
 }
 
-const columnsOf = (rows, fields) => Object.fromEntries(fields.map((name, i) => [name, rows.map((row) => row[i])]));
+const columnsOf = (rows, fields) =>
+  Object.fromEntries(fields.map((name, i) => [name, rows.map((row) => row[i])]));
 
 class Chart {
   /** The `listener` hears of each `drawn()`, `pointed(x, sx, sy)`, `left()` and `tapped(x)`. */
@@ -86,7 +88,8 @@ class Chart {
     this.buildStrip();
     const { start, end } = this.range.properties;
     const { inner_width, inner_height } = this.main.properties;
-    for (const property of [start, end, inner_width, inner_height]) property.change.connect(() => this.redrawSoon());
+    for (const property of [start, end, inner_width, inner_height])
+      property.change.connect(() => this.redrawSoon());
     const both = new Bokeh.Column({ children: [this.main, this.strip], sizing_mode: "stretch_both" });
     this.ready = Bokeh.Plotting.show(both, "#chart").then(() => this.listen());
   }
@@ -131,7 +134,7 @@ class Chart {
     const strip = (this.strip = newFigure({ ...axes, ...size }));
     this.stripLayers = {
       line: layer(strip, "Line", ["x", "y"], { line_color: colourOf("thinned") }),
-      marks: layer(strip, "Segment", ["x0", "x1", "line_color"], { y0: 0, y1: -0.3, line_width: 1.5 }),
+      marks: layer(strip, "Segment", ["x0", "x1", "line_color"], { y0: 0, y1: -0.2, line_width: 1.5 }),
     };
     const box = new Bokeh.RangeTool({ x_range: this.range });
     box.overlay.setv({ fill_color: colourOf("focus"), fill_alpha: 0.12, line_color: colourOf("focus") });
@@ -228,21 +231,34 @@ class Chart {
     const [left, right] = this.view;
     const { changes, chosen, lanes, switches } = this.scene;
     const colour = (change) => (change.routine ? colourOf("routine") : this.kinds[change.kind].colour);
-    const lines = (some) => columnsOf(some.map((change) => [change.x, colour(change)]), ["x", "line_color"]);
+    const lines = (some) =>
+      columnsOf(
+        some.map((change) => [change.x, colour(change)]),
+        ["x", "line_color"],
+      );
     const inView = this.onePerPixel(changes, left, right, (change) => change.x);
     this.layers.lines(lines(inView.length <= MOST_LINES ? inView : []));
     this.layers.chosen(lines(chosen ? [chosen] : []));
 
     const pixel = Math.max(lanes.length, 1) / this.frame.height;
     const markers = inView.reverse().flatMap((change) => {
-      const look = [colour(change), MARKERS[this.kinds[change.kind].marker][0], change === chosen ? 15 : 11];
-      const moved = lanes.flatMap((lane, n) => (!change.columns.length || change.columns.includes(lane.name) ? n : []));
+      const [marker] = MARKERS[this.kinds[change.kind].marker];
+      const size = (change === chosen ? 14 : 10) * (["star", "diamond"].includes(marker) ? 1.35 : 1); // they are slim
+      const look = [colour(change), marker, size];
+      const moved = lanes.flatMap((lane, n) =>
+        !change.columns.length || change.columns.includes(lane.name) ? n : [],
+      );
       return moved.map((number) => [change.x, -number - 8 * pixel, ...look]);
     });
     this.layers.markers(columnsOf(markers, ["x", "y", "fill_color", "marker", "size"]));
 
     const foot = this.main.y_range.start;
-    const ticks = this.onePerPixel(switches, left, right, (x) => x).map((x) => [x, x, foot, foot + 9 * pixel]);
+    const ticks = this.onePerPixel(switches, left, right, (x) => x).map((x) => [
+      x,
+      x,
+      foot,
+      foot + 9 * pixel,
+    ]);
     this.layers.routine(columnsOf(ticks, ["x0", "x1", "y0", "y1"]));
   }
 

@@ -54,25 +54,31 @@ class Detail {
   writeCaption() {
     const { series, change, data } = this;
     const routine = series.switches ? ` and ${countedSwitches(series.switches)}` : "";
-    const tally = `${counted(series.changes, "change")}${routine} in ${counted(series.points, "point")}`;
+    const tally = [`${counted(series.changes, "change")}${routine} in ${counted(series.points, "point")}`];
     byId("sentence").replaceChildren(...(change ? sentenceOf(change) : [nameOf(series.name, "strong")]));
     const facts = change && [
-      change.time !== null && `${this.page.clock === "number" ? "time " : ""}${change.time} ${change.offset}`.trim(),
+      change.time !== null &&
+        `${this.page.clock === "number" ? "time " : ""}${change.time} ${change.offset}`.trim(),
       `index ${change.index}`,
       change.routine ? "routine switch" : this.page.kinds[change.kind].name,
       `score ${roughly(change.score)}`,
     ];
-    const all = [...(facts ?? []), change ? `the series has ${tally}` : tally, data.watched];
-    byId("facts").textContent = all.filter(Boolean).join(" · ");
+    byId("facts").textContent = [...(facts ?? tally), data.watched].filter(Boolean).join(" · ");
   }
 
   offerColumns() {
     const moved = this.change?.columns ?? [];
     const names = this.data.lanes.map((lane) => lane.name);
-    const shown = [...new Set([...moved, ...names])].slice(0, Math.max(USUAL_LANES, Math.min(moved.length, 10)));
+    const shown = [...new Set([...moved, ...names])].slice(
+      0,
+      Math.max(USUAL_LANES, Math.min(moved.length, 10)),
+    );
     this.boxes = names.map((name) =>
-      element("input", { type: "checkbox", checked: shown.includes(name), onchange: () => this.draw() }));
-    byId("columns").replaceChildren(...names.map((name, i) => element("label", {}, this.boxes[i], nameOf(name))));
+      element("input", { type: "checkbox", checked: shown.includes(name), onchange: () => this.draw() }),
+    );
+    byId("columns").replaceChildren(
+      ...names.map((name, i) => element("label", {}, this.boxes[i], nameOf(name))),
+    );
     byId("columns").hidden = names.length < 2;
   }
 
@@ -80,7 +86,8 @@ class Detail {
     const { extent, switches } = this.data;
     this.lanes = this.data.lanes.filter((_, i) => this.boxes[i].checked);
     const labels = this.lanes.map(({ name }) =>
-      Object.assign(nameOf(name), { className: this.change?.columns.includes(name) ? "moved" : "" }));
+      Object.assign(nameOf(name), { className: this.change?.columns.includes(name) ? "moved" : "" }),
+    );
     byId("lane-names").replaceChildren(...(this.page.joint ? labels : []));
     byId("stage").style.setProperty("--lanes", this.lanes.length);
     const { scale, lanes, changes } = this;
@@ -88,9 +95,12 @@ class Detail {
   }
 
   drawn() {
-    for (const [side, pixels] of Object.entries(this.chart.frame)) byId("lane-names").style[side] = `${pixels}px`;
+    for (const [side, pixels] of Object.entries(this.chart.frame))
+      byId("lane-names").style[side] = `${pixels}px`;
     const [held, all] = this.readingsInView();
-    const kinds = [...new Set(this.changes.map((change) => change.kind))].map((kind) => this.page.kinds[kind]);
+    const kinds = [...new Set(this.changes.map((change) => change.kind))].map(
+      (kind) => this.page.kinds[kind],
+    );
     byId("legend").replaceChildren(
       ...kinds.map((look) => kindKey(look, look.name)),
       ...(this.data.switches.length ? [routineKey("routine switch")] : []),
@@ -99,12 +109,16 @@ class Detail {
     const changes = this.series.changes - this.changes.length;
     const switches = this.series.switches - this.data.switches.length;
     byId("in-view").textContent = [
-      held < all ? `${grouped(held)} of ${counted(all, "reading")} in view` : `${counted(all, "reading")} in view`,
+      held < all
+        ? `${grouped(held)} of ${counted(all, "reading")} in view`
+        : `${counted(all, "reading")} in view`,
       changes && `${counted(changes, "lesser change")} not marked`,
       switches && `${countedSwitches(switches)} not marked`,
       this.data.axis.label !== "time" ? `x axis: ${this.data.axis.label}` : this.page.zone,
       "drag or scroll to zoom",
-    ].filter(Boolean).join(" · ");
+    ]
+      .filter(Boolean)
+      .join(" · ");
   }
 
   /** How many the page holds, and how many the series has between the first and the last of those. */
@@ -141,7 +155,11 @@ class Detail {
     readout.hidden = false;
     const width = byId("stage").clientWidth;
     const [near, far] = sx < width / 2 ? ["left", "right"] : ["right", "left"];
-    Object.assign(readout.style, { [near]: `${Math.min(sx, width - sx) + 14}px`, [far]: "auto", top: `${sy}px` });
+    Object.assign(readout.style, {
+      [near]: `${Math.min(sx, width - sx) + 14}px`,
+      [far]: "auto",
+      top: `${sy}px`,
+    });
   }
 
   left() {

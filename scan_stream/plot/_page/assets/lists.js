@@ -1,7 +1,12 @@
 // The lower half of the page: the list of changes, the list of series, and their filters.
 
-const numberColumn = (title, key, spell = grouped) =>
-  ({ title, key, style: "number", sign: -1, cell: (row) => [spell(key(row))] });
+const numberColumn = (title, key, spell = grouped) => ({
+  title,
+  key,
+  style: "number",
+  sign: -1,
+  cell: (row) => [spell(key(row))],
+});
 
 function nameColumn(seriesOf) {
   const cell = (row) => [Object.assign(nameOf(seriesOf(row).name), { title: seriesOf(row).name })];
@@ -20,14 +25,16 @@ function changeList(page) {
     {
       title: byIndex ? "Index" : page.zone ? `Time (${page.zone})` : "Time",
       style: "",
-      key: (change) => (byIndex ? change.index : change.at ?? Infinity),
-      cell: (change) => [byIndex ? String(change.index) : change.time ?? `index ${change.index}`],
+      key: (change) => (byIndex ? change.index : (change.at ?? Infinity)),
+      cell: (change) => [byIndex ? String(change.index) : (change.time ?? `index ${change.index}`)],
     },
     {
       title: "Kind",
       style: "",
       key: kind,
-      cell: (change) => [change.routine ? routineKey("routine") : kindKey(page.kinds[change.kind], change.kind)],
+      cell: (change) => [
+        change.routine ? routineKey("routine") : kindKey(page.kinds[change.kind], change.kind),
+      ],
     },
     { title: "What happened", style: "words", key: (change) => change.words, cell: words },
   ];
@@ -71,18 +78,30 @@ function timeMatcher(clock, from, to) {
   }
   const [first, last] = [Number(from || -Infinity), Number(to || Infinity)];
   return (change) => {
-    const at = clock === "index" ? change.index : change.at ?? NaN;
+    const at = clock === "index" ? change.index : (change.at ?? NaN);
     return first <= at && at <= last;
   };
 }
 
 class Lists {
   constructor(page, onChoose) {
-    Object.assign(this, { page, table: new Table(onChoose), changes: changeList(page), series: seriesList() });
+    Object.assign(this, {
+      page,
+      table: new Table(onChoose),
+      changes: changeList(page),
+      series: seriesList(),
+    });
     const kinds = new Set(page.changes.map((change) => change.kind));
-    byId("kind").append(...Object.keys(page.kinds).filter((kind) => kinds.has(kind)).map((kind) => new Option(kind)));
+    byId("kind").append(
+      ...Object.keys(page.kinds)
+        .filter((kind) => kinds.has(kind))
+        .map((kind) => new Option(kind)),
+    );
     for (const input of [byId("from"), byId("to")]) {
-      Object.assign(input, page.clock === "calendar" ? { type: "datetime-local" } : { type: "number", step: "any" });
+      Object.assign(
+        input,
+        page.clock === "calendar" ? { type: "datetime-local" } : { type: "number", step: "any" },
+      );
     }
     if (!page.changes.some((change) => change.routine)) byId("routine-label").style.display = "none";
     byId("filters").oninput = () => this.refill();
@@ -112,9 +131,15 @@ class Lists {
     const [kind, withRoutine] = [byId("kind").value, byId("routine").checked];
     const isInTime = timeMatcher(this.page.clock, byId("from").value, byId("to").value);
     const isNamed = (change) =>
-      series.has(change.series) || change.columns.some((column) => matches(`${change.series.name}/${column}`));
+      series.has(change.series) ||
+      change.columns.some((column) => matches(`${change.series.name}/${column}`));
     return this.page.changes.filter(
-      (change) => (withRoutine || !change.routine) && (!kind || change.kind === kind) && isInTime(change) && isNamed(change));
+      (change) =>
+        (withRoutine || !change.routine) &&
+        (!kind || change.kind === kind) &&
+        isInTime(change) &&
+        isNamed(change),
+    );
   }
 
   /** Marks a series, or one of its changes, in the list that has it. */

@@ -30,7 +30,11 @@ function choose(row) {
   show(row);
   if (byId("stage").getBoundingClientRect().top < 0) byId("detail").scrollIntoView();
   try {
-    history.replaceState(null, "", `#${new URLSearchParams(row.series ? { change: row.id } : { series: row.name })}`);
+    history.replaceState(
+      null,
+      "",
+      `#${new URLSearchParams(row.series ? { change: row.id } : { series: row.name })}`,
+    );
   } catch {
     // A sandboxed frame has no address to change.
   }

@@ -18,7 +18,8 @@ class Table {
 
   /** A `list` has `columns`, and the `order` in which it was last left. Ties keep the order of `rows`. */
   fill(list, rows) {
-    if (list !== this.list) byId("table").tHead.rows[0].replaceChildren(...list.columns.map((c) => this.heading(c)));
+    if (list !== this.list)
+      byId("table").tHead.rows[0].replaceChildren(...list.columns.map((c) => this.heading(c)));
     Object.assign(this, { list, unsorted: rows });
     this.sort();
   }
@@ -26,10 +27,14 @@ class Table {
   heading(column) {
     const onclick = () => {
       const { order } = this.list;
-      this.list.order = { column, sign: order.column === column ? -order.sign : column.sign ?? 1 };
+      this.list.order = { column, sign: order.column === column ? -order.sign : (column.sign ?? 1) };
       this.sort();
     };
-    return element("th", { className: column.style, scope: "col" }, element("button", { onclick }, column.title));
+    return element(
+      "th",
+      { className: column.style, scope: "col" },
+      element("button", { onclick }, column.title),
+    );
   }
 
   sort() {
@@ -37,16 +42,20 @@ class Table {
     const keyed = this.unsorted.map((row) => [column.key(row), row]);
     this.rows = keyed.sort(([a], [b]) => sign * ((a > b) - (a < b))).map(([, row]) => row);
     this.list.columns.forEach((each, i) => {
-      byId("table").tHead.rows[0].cells[i].ariaSort = each !== column ? null : sign > 0 ? "ascending" : "descending";
+      byId("table").tHead.rows[0].cells[i].ariaSort =
+        each !== column ? null : sign > 0 ? "ascending" : "descending";
     });
     this.turnTo(0);
   }
 
   turnTo(first) {
     const shown = this.rows.slice(first, first + PAGE_ROWS);
-    const cells = (row) => this.list.columns.map(({ style, cell }) => element("td", { className: style }, ...cell(row)));
+    const cells = (row) =>
+      this.list.columns.map(({ style, cell }) => element("td", { className: style }, ...cell(row)));
     this.first = first;
-    this.body.replaceChildren(...shown.map((row) => element("tr", { className: row.routine ? "routine" : "" }, ...cells(row))));
+    this.body.replaceChildren(
+      ...shown.map((row) => element("tr", { className: row.routine ? "routine" : "" }, ...cells(row))),
+    );
     const range = `${grouped(first + 1)}–${grouped(first + shown.length)} of `;
     const isPaged = this.rows.length > PAGE_ROWS;
     byId("count").textContent = (isPaged ? range : "") + counted(this.rows.length, "row");
@@ -84,11 +93,19 @@ class Table {
     const scroller = byId("scroller");
     const [box, frame] = [line.getBoundingClientRect(), scroller.getBoundingClientRect()];
     const top = frame.top + byId("table").tHead.offsetHeight;
-    scroller.scrollTop += Math.min(box.top - top, 0) + Math.max(box.bottom - frame.top - scroller.clientHeight, 0);
+    scroller.scrollTop +=
+      Math.min(box.top - top, 0) + Math.max(box.bottom - frame.top - scroller.clientHeight, 0);
   }
 
   pressed(event) {
-    const steps = { ArrowDown: 1, ArrowUp: -1, PageDown: LEAP, PageUp: -LEAP, End: Infinity, Home: -Infinity };
+    const steps = {
+      ArrowDown: 1,
+      ArrowUp: -1,
+      PageDown: LEAP,
+      PageUp: -LEAP,
+      End: Infinity,
+      Home: -Infinity,
+    };
     const step = { ...steps, Enter: 0, " ": 0 }[event.key];
     if (step === undefined || event.ctrlKey || event.metaKey || event.altKey) return;
     event.preventDefault();

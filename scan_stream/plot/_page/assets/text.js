@@ -24,7 +24,7 @@ const MARKERS = {
   D: ["diamond", "◆"],
   P: ["plus", "✚"],
   "^": ["triangle", "▲"],
-  X: ["hex", "⬢"],
+  X: ["star", "★"],
   s: ["square", "■"],
   v: ["inverted_triangle", "▼"],
 };

@@ -61,7 +61,9 @@ class Calendar {
   text(x, digits) {
     const rounded = x.toFixed(digits);
     const fraction = (rounded - Math.floor(rounded)).toFixed(digits).slice(1);
-    return new Date(this.wall(Number(rounded)) * 1000).toISOString().slice(0, 19).replace("T", " ") + fraction;
+    return (
+      new Date(this.wall(Number(rounded)) * 1000).toISOString().slice(0, 19).replace("T", " ") + fraction
+    );
   }
 
   ticks(low, high, most) {
