@@ -113,7 +113,7 @@ def _write_picture(source: Source, out: Path, tuning: Tuning, flags: dict[str, A
 
     most, limit = 1, _limited("--explain takes one series", "--series or --value")
     if flags["explain"] is None:
-        remedy = "--series or --value, or write an .html page, which holds them all"
+        remedy = "--series or --value, or write an .html page, which holds more"
         most, limit = MOST_PANELS, _limited(f"A picture holds at most {MOST_PANELS} series", remedy)
     chosen = gather(source, flags["series"], most, lambda name: tuning.of(name).ignore, joint=flags["joint"])
     results = []

@@ -4,6 +4,7 @@ import errno
 import re
 import subprocess
 import sys
+import warnings
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -12,17 +13,22 @@ import pyarrow as pa
 import pyarrow.csv
 import pyarrow.parquet as pq
 import pytest
-from kafka import KafkaAdminClient
 from matplotlib.figure import Figure
 from PIL import Image
 
-from scan_connectors.errors import UnavailableError
+from scan_connectors.errors import UnavailableError, UsageError
+from scan_stream._cli import plot
 from scan_stream.plot import _figures
 from tests.plot.pages import data_in
-from tests.support.brokers import apache, messages_of, modern  # noqa: F401
 from tests.support.cli import events_of, scan_stream
 from tests.support.databases.fixtures import postgres  # noqa: F401
 from tests.support.databases.stores import PostgresStore
+
+with warnings.catch_warnings():  # kafka-python reads its schemas in a way that Python 3.11 deprecates
+    warnings.filterwarnings("ignore", "(read|open)_text is deprecated", DeprecationWarning)
+    from kafka import KafkaAdminClient
+
+    from tests.support.brokers import apache, messages_of, modern  # noqa: F401
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 POINTS = 1200
@@ -153,10 +159,13 @@ def test_a_failed_write_leaves_the_old_picture_and_nothing_else(tmp_path):
         ("--out p.png --series pump-1 --explain 1200", "from 0 to 1199"),
     ],
 )
-def test_refusals(log, tmp_path, flags, words):
-    done = scan_stream("plot", log, *flags.split(), cwd=tmp_path)
-    assert done.returncode == 2
-    assert words in done.stderr
+def test_refusals(log, tmp_path, monkeypatch, flags, words):
+    monkeypatch.chdir(tmp_path)
+    # These two set up a whole process, which here is that of the other tests too.
+    monkeypatch.setattr(plot, "prepare_detector", lambda quiet: None)
+    monkeypatch.setattr(plot.messages, "set_quiet", lambda quiet: None)
+    with pytest.raises(UsageError, match=re.escape(words)):
+        plot.command.main([str(log), *flags.split()], standalone_mode=False)
     assert not list(tmp_path.iterdir())
 
 

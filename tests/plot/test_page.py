@@ -14,10 +14,13 @@ import scan_stream as ss
 from scan_connectors.contract import Batch, Source
 from scan_connectors.errors import UnavailableError, UsageError
 from scan_stream._cli.plot import _title
+from scan_stream._engine.clock import Clock
+from scan_stream._engine.state import NO_TIME
 from scan_stream._fleet.tuning import Rule, Tuning
 from scan_stream.plot import _scan, _spool
 from scan_stream.plot._gather import gather
 from scan_stream.plot._page import budget, document, ranking, writing
+from scan_stream.plot._page.timeline import Timeline, axis_of
 from tests.plot.pages import HOSTILE, START, Page, log_of, machine, minutes, noise, step, unpacked
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -198,6 +201,24 @@ def test_times(tmp_path, times, label, x, time):
     assert page.chart("a")["axis"]["label"].startswith(label)
     assert (row["x"], row["time"]) == (x, time)
     assert page.readings("a")[0][600] == x
+
+
+@pytest.mark.parametrize(
+    ("words", "clock", "label", "x"),
+    [
+        ([NO_TIME, *range(1, 20), 3, 21], Clock("int64"), "time", [1, *range(1, 20), 19, 21]),
+        ([NO_TIME] * 3 + [*range(9)], Clock("s"), "index (the times are missing or out of order)", range(12)),
+        ([NO_TIME] * 4, Clock("s"), "index (the times are missing or out of order)", range(4)),
+        ([2**62 + n for n in (0, 1, 5)], Clock("int64"), f"time since {2**62}", [0, 1, 5]),
+        ([10**12, 10**12 + 9], Clock("s"), "index (the times do not fit on an axis)", range(2)),
+    ],
+    ids=["a few astray", "many missing", "all missing", "too fine for floats", "past the year 9999"],
+)
+def test_odd_times_on_the_axis(words, clock, label, x):
+    stretches = np.array_split(np.array(words), 2)
+    axis = axis_of(stretches, clock)
+    assert axis.label == label
+    assert np.concatenate(list(map(Timeline(axis, clock).place, stretches))).tolist() == list(x)
 
 
 def test_timezone_is_the_clock_that_the_page_shows(tmp_path):
