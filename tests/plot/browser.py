@@ -4,8 +4,6 @@ import os
 import shutil
 from contextlib import contextmanager
 
-from playwright.sync_api import sync_playwright
-
 _FLAGS = [
     "--disable-gpu",
     "--disable-quic",
@@ -33,6 +31,8 @@ def find_chromium():
 
 @contextmanager
 def chromium():
+    from playwright.sync_api import sync_playwright  # so that the quick tests are collected without it
+
     with (
         sync_playwright() as driver,
         driver.chromium.launch(executable_path=find_chromium(), args=_FLAGS) as browser,
