@@ -4,6 +4,7 @@ import errno
 import re
 import subprocess
 import sys
+import warnings
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -12,16 +13,22 @@ import pyarrow as pa
 import pyarrow.csv
 import pyarrow.parquet as pq
 import pytest
-from kafka import KafkaAdminClient
 from matplotlib.figure import Figure
 from PIL import Image
 
-from scan_connectors.errors import UnavailableError
-from scan_stream.plot import _page
-from tests.support.brokers import apache, messages_of, modern  # noqa: F401
+from scan_connectors.errors import UnavailableError, UsageError
+from scan_stream._cli import plot
+from scan_stream.plot import _figures
+from tests.plot.pages import data_in
 from tests.support.cli import events_of, scan_stream
 from tests.support.databases.fixtures import postgres  # noqa: F401
 from tests.support.databases.stores import PostgresStore
+
+with warnings.catch_warnings():  # kafka-python reads its schemas in a way that Python 3.11 deprecates
+    warnings.filterwarnings("ignore", "(read|open)_text is deprecated", DeprecationWarning)
+    from kafka import KafkaAdminClient
+
+    from tests.support.brokers import apache, messages_of, modern  # noqa: F401
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 POINTS = 1200
@@ -79,6 +86,7 @@ def test_a_pipe_out_of_order_with_awkward_names(tmp_path):
     assert "Glyph" not in said
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("server", ["modern", "apache"])
 def test_a_topic_is_read_to_its_end_and_left_as_it_was(request, server, tmp_path):
     broker = request.getfixturevalue(server)
@@ -97,6 +105,7 @@ def test_a_topic_is_read_to_its_end_and_left_as_it_was(request, server, tmp_path
         assert topic not in str(admin.list_groups())
 
 
+@pytest.mark.slow
 def test_a_database(postgres, tmp_path):  # noqa: F811
     store = PostgresStore(postgres)
     store.add(readings(["a", "b"]))
@@ -118,7 +127,7 @@ def test_explain_and_scree(log, tmp_path):
 def test_formats(tmp_path, name, magic, caplog):
     figure = Figure()
     figure.suptitle("温度")
-    _page.save(figure, tmp_path / name)
+    _figures.save(figure, tmp_path / name)
     assert (tmp_path / name).read_bytes().startswith(magic)
     assert [record.message[:27] for record in caplog.records] == ["The font lacks some letters"]
 
@@ -131,16 +140,18 @@ def test_a_failed_write_leaves_the_old_picture_and_nothing_else(tmp_path):
 
     (tmp_path / "p.png").write_bytes(b"old")
     with pytest.raises(UnavailableError, match="No space left"):
-        _page.save(FillsTheDisk(), tmp_path / "p.png")
+        _figures.save(FillsTheDisk(), tmp_path / "p.png")
     assert {path.name: path.read_bytes() for path in tmp_path.iterdir()} == {"p.png": b"old"}
 
 
 @pytest.mark.parametrize(
     ("flags", "words"),
     [
-        ("--out p.jpg", "must name a .png, .svg or .pdf file"),
+        ("--out p.jpg", "must name an .html, .png, .svg or .pdf file"),
         ("--out no/p.png", "There is no folder no"),
         ("--out p.png --scree --explain 1", "one at a time"),
+        ("--out p.html --scree", "--explain and --scree draw pictures"),
+        ("--out p.html --series pmup-3", "Did you mean 'pump-3'?"),
         ("--out p.png --start 2026-01-01", "applies only to database sources"),
         ("--out p.png", "at most 12 series, and there are more. Choose with --series"),
         ("--out p.png --series pmup-3", "Did you mean 'pump-3'?"),
@@ -148,21 +159,42 @@ def test_a_failed_write_leaves_the_old_picture_and_nothing_else(tmp_path):
         ("--out p.png --series pump-1 --explain 1200", "from 0 to 1199"),
     ],
 )
-def test_refusals(log, tmp_path, flags, words):
-    done = scan_stream("plot", log, *flags.split(), cwd=tmp_path)
-    assert done.returncode == 2
-    assert words in done.stderr
+def test_refusals(log, tmp_path, monkeypatch, flags, words):
+    monkeypatch.chdir(tmp_path)
+    # These two set up a whole process, which here is that of the other tests too.
+    monkeypatch.setattr(plot, "prepare_detector", lambda quiet: None)
+    monkeypatch.setattr(plot.messages, "set_quiet", lambda quiet: None)
+    with pytest.raises(UsageError, match=re.escape(words)):
+        plot.command.main([str(log), *flags.split()], standalone_mode=False)
     assert not list(tmp_path.iterdir())
 
 
 def test_an_empty_source(tmp_path):
-    done = scan_stream("plot", "-", "--out", tmp_path / "p.png", input="time,value\n")
+    done = scan_stream("plot", "-", "--out", tmp_path / "p.html", input="time,value\n")
     assert (done.returncode, "nothing to draw" in done.stderr) == (3, True)
+    assert not list(tmp_path.iterdir())
 
 
-def test_the_missing_extra_is_named(log, tmp_path):
-    code = "import sys; sys.modules['matplotlib'] = None; from scan_stream._cli import main; main()"
-    command = [sys.executable, "-c", code, "plot", log, "--out", tmp_path / "p.png"]
+def test_an_out_that_cannot_be_written_is_refused_before_the_source_is_opened(tmp_path):
+    (tmp_path / "p.html").symlink_to("gone/p.html")
+    done = scan_stream("plot", "no-such.csv", "--out", "p.html", cwd=tmp_path)
+    assert (done.returncode, "Cannot write p.html" in done.stderr) == (4, True)
+
+
+def test_a_page_has_every_series_and_the_changes_that_run_finds(log, tmp_path):
+    done = scan_stream("plot", log, "--out", tmp_path / "p.HTM")
+    assert (done.returncode, done.stdout) == (0, ""), done.stderr
+    assert [path.name for path in tmp_path.iterdir()] == ["p.HTM"]
+    index, events = data_in(tmp_path / "p.HTM")["index"], events_of(log)
+    assert sorted(row["id"] for row in index["changes"]) == sorted(event["id"] for event in events)
+    assert index["title"] == "pumps.parquet"
+    assert f"16,800 points, 14 series, {len(events)} changes" in done.stderr
+
+
+@pytest.mark.parametrize(("library", "out"), [("matplotlib", "p.png"), ("bokeh", "p.html")])
+def test_the_missing_extra_is_named_before_the_source_is_opened(tmp_path, library, out):
+    code = f"import sys; sys.modules['{library}'] = None; from scan_stream._cli import main; main()"
+    command = [sys.executable, "-c", code, "plot", "no-such.csv", "--out", tmp_path / out]
     done = subprocess.run(command, capture_output=True, text=True)
     assert (done.returncode, "its 'plot' extra" in done.stderr) == (2, True)
 
