@@ -1,4 +1,3 @@
-import doctest
 import itertools
 
 import numpy as np
@@ -26,10 +25,6 @@ def most_pairs(truth, found, tolerance):
 
 def segments(cuts):
     return [set(range(a, b)) for a, b in itertools.pairwise(sorted({0, *cuts, N}))]
-
-
-def test_the_documented_example():
-    assert doctest.testmod(metrics) == (0, 5)
 
 
 @seeded

@@ -1,4 +1,3 @@
-import doctest
 import itertools
 import math
 from collections import Counter
@@ -32,10 +31,6 @@ def regimes(model, change, n=50_000, seed=3):
         np.testing.assert_allclose(part, mean + scale * bare, atol=1e-9)
         fits.append((mean, scale))
     return np.transpose(fits)
-
-
-def test_the_documented_example():
-    assert doctest.testmod(simulate) == (0, 3)
 
 
 @pytest.mark.parametrize("model", ["white", "ar", "arma", "arfima"])

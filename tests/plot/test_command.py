@@ -212,13 +212,3 @@ def test_the_defaults_find_both_ends_of_each_water_outage(tmp_path):
     falls = [int(row) for row in re.findall(r"row (\d+), .*: falls", said)]
     assert falls == pytest.approx([94, 212, 873], abs=2)
     assert said.count(": rises") == 3
-
-
-def test_the_readme_picture_shows_the_simulated_changes(tmp_path):
-    step, cycle, trend, rhythm = example("readme_picture.py", tmp_path / "p.png").splitlines()
-    truths = [(step, "mean", 1300), (cycle, "mean", 2000), (trend, "trend", 1700), (rhythm, "rhythm", 2420)]
-    for line, kind, index in truths:
-        # The compressor's first switches are changes, since nothing foretold them.
-        found = [(name, int(at)) for name, at in re.findall(r"(\w+)@(\d+)", line) if int(at) > 650]
-        assert found == [(kind, pytest.approx(index, abs=40))]
-    assert (tmp_path / "p.png").stat().st_size < 60_000

@@ -20,12 +20,10 @@ _LARGEST_IN_FULL = 1e9  # beyond this, an exponent is easier to read
 
 def sentence(event: Event, zone: tzinfo = UTC, *, announced: bool = False) -> str:
     """`announced` says that people had an alert of this change already."""
-    # A kind that a later release adds still gets a true sentence.
-    what = _PHRASES.get(event["kind"], lambda _: "changed")(event)
     # The figures of a joint change are those of the column that moved most.
     first, *others = json.loads(event.get("columns") or "{}") or [None]
     subject = event["series"] if first is None else f"{event['series']}/{first}"
-    line = f"{inert(subject)} {what} {_when(event, zone)}"
+    line = f"{inert(subject)} {phrase(event)} {_when(event, zone)}"
     if others:
         more = f" and {len(others) - _MOST_COLUMNS} more" * (len(others) > _MOST_COLUMNS)
         line += f", along with {', '.join(map(inert, others[:_MOST_COLUMNS]))}{more}"
@@ -34,6 +32,11 @@ def sentence(event: Event, zone: tzinfo = UTC, *, announced: bool = False) -> st
     if event["status"] == "final" and announced:
         line = f"Confirmed: {line}"
     return f"{line} (routine)" if event["routine"] else line
+
+
+def phrase(event: Event) -> str:
+    """What happened, with no name or time. A kind that a later release adds still gets true words."""
+    return _PHRASES.get(event["kind"], lambda _: "changed")(event)
 
 
 def direction(event: Event) -> str:

@@ -35,9 +35,8 @@ def chart_of(
         for lane, values in zip(lanes, columns, strict=True):
             lane.add(start, x, values)
         ahead = indexes >= start
-        places[ahead] = x.take(
-            indexes[ahead] - start, mode="clip"
-        )  # a later stretch puts right what is past it
+        # What lies past this stretch is put right by a later one.
+        places[ahead] = x.take(indexes[ahead] - start, mode="clip")
         ends += [x[0], x[-1]]
     chart = {
         "axis": {"kind": axis.kind, "label": axis.label, "origin": axis.origin},

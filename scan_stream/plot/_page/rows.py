@@ -9,7 +9,7 @@ from typing import Any
 import pyarrow as pa
 
 from scan_connectors.alerts.events import Event, as_objects
-from scan_connectors.alerts.sentences import sentence
+from scan_connectors.alerts.sentences import phrase
 from scan_connectors.outputs.terminal import printable
 from scan_stream._engine.clock import Clock, seconds_of
 
@@ -33,7 +33,7 @@ def rows_of(events: pa.Table, zone: str | None) -> list[dict[str, Any]]:
             **{name: event[name] for name in ("id", "index", "kind", "routine")},
             **{name: float(f"{event[name] or 0:.6g}") for name in ("score", "weight")},
             **_time(text, at),
-            "words": _words(event),
+            "words": phrase(event),
             "columns": [printable(name) for name in json.loads(event["columns"] or "{}")],
             "reach": _reach(event),
         }
@@ -41,12 +41,6 @@ def rows_of(events: pa.Table, zone: str | None) -> list[dict[str, Any]]:
             as_objects(batch), times.cast(pa.string()).to_pylist(), seconds, strict=True
         )
     ]
-
-
-def _words(event: Event) -> str:
-    """An alert's sentence, less the name and the time. Its name is altered for chats, and it says "today"."""
-    bare = event | {"series": "it", "columns": None, "time": None, "routine": False}
-    return sentence(bare).removeprefix("it ").removesuffix(f" at point {event['index']}")
 
 
 def _time(text: str | None, seconds: float) -> dict[str, Any]:
