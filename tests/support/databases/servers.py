@@ -248,6 +248,8 @@ class Prometheus(HttpServer):
             "--config.file=prometheus.yml",
             "--storage.tsdb.path=data",
             "--storage.tsdb.retention.time=100y",
+            # Or it spends a core on compacting, two hours at a time, the empty years between the tests' data.
+            "--storage.tsdb.min-block-duration=100y",
             "--web.enable-remote-write-receiver",
             f"--web.listen-address={self.address}",
             *self.flags,
