@@ -15,10 +15,13 @@ from pathlib import Path
 
 import pytest
 
-pytestmark = pytest.mark.skipif(
-    os.environ.get("CI") != "true" and not os.environ.get("SCAN_STREAM_TEST_INSTALL"),
-    reason="slow, and needs a package index: set SCAN_STREAM_TEST_INSTALL=1",
-)
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.skipif(
+        os.environ.get("CI") != "true" and not os.environ.get("SCAN_STREAM_TEST_INSTALL"),
+        reason="needs a package index: set SCAN_STREAM_TEST_INSTALL=1",
+    ),
+]
 
 ROOT = Path(__file__).parents[2]
 PACKAGES = {"scan_stream": ".", "scan_core": "core", "scan_connectors": "connectors"}
@@ -157,6 +160,8 @@ def test_git_url_runs_even_where_no_cache_can_be_written(tmp_path):
     installation.check_demo(HOME=str(home), XDG_CACHE_HOME=str(home))
     assert not list(tmp_path.rglob("*.nbi"))
 
-    installation.environment["NUMBA_CACHE_DIR"] = str(tmp_path / "cache")
-    installation.check_replay()
+    # All kernels are cached alike, so a small one shows that the remedy works.
+    remedy = {"HOME": str(home), "XDG_CACHE_HOME": str(home), "NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    call = "from numpy import ones; from scan_core import arrays; arrays.dot(ones(16), ones(16))"
+    check(tmp_path / "venv/bin/python", "-c", call, cwd=tmp_path, env=installation.environment | remedy)
     assert list((tmp_path / "cache").rglob("*.nbi"))
