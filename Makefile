@@ -3,21 +3,31 @@
 PYTHON ?= python3
 VENV ?= .venv
 EXTRAS ?= dev
-PYTEST_ARGS ?= -n 2 --dist loadfile
+PYTEST_ARGS ?=
 
 BIN := $(VENV)/bin
 RUNTIME := $(VENV)/.installed
 DEVELOPMENT := $(VENV)/.installed-$(EXTRAS)
+# A file's tests stay on one worker, to share its fixtures. tests/conftest.py puts the files in order.
+PYTEST := $(BIN)/python -m pytest --dist loadfile --no-loadscope-reorder
 
-.PHONY: demo test lint
+.PHONY: demo dev kernels test test-slow lint
 
 demo: $(RUNTIME)
 	@$(BIN)/scan-stream demo
 
+dev: $(DEVELOPMENT)
+
 # The demo compiles the kernels once, so that the parallel tests do not each do it.
-test: $(DEVELOPMENT)
+kernels: $(DEVELOPMENT)
 	$(BIN)/scan-stream demo > /dev/null
-	$(BIN)/python -m pytest $(PYTEST_ARGS)
+
+test: kernels
+	$(PYTEST) -m "not slow" -n auto --maxprocesses 8 $(PYTEST_ARGS)
+
+# These tests mostly wait for servers, so five workers suit even two cores.
+test-slow: kernels
+	$(PYTEST) -m slow -n 5 $(PYTEST_ARGS)
 
 lint: $(DEVELOPMENT)
 	$(BIN)/ruff check .

@@ -158,6 +158,7 @@ def test_without_summaries_each_change_is_an_alert_and_many_are_fetched_in_parts
     assert job.firing() == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("group_by", [["alertname"], ["alertname", "series"]])
 def test_what_people_get_when_a_thousand_change_and_a_thousand_fall_silent(hook, group_by):
     route = {"receiver": "people", "group_by": group_by, "group_wait": "3s", "group_interval": "1s"}
@@ -185,6 +186,7 @@ def test_what_people_get_when_a_thousand_change_and_a_thousand_fall_silent(hook,
         assert len(hook.messages) <= most_messages()
 
 
+@pytest.mark.slow
 def test_a_restarted_server_gets_its_alerts_back(clock):
     with running(Alertmanager()) as server:
         job = Job(server)

@@ -85,6 +85,7 @@ def test_a_header_in_the_wrong_place_or_form_is_refused(influx, monkeypatch, par
     assert SECRET not in str(raised.value)
 
 
+@pytest.mark.slow
 def test_influx_takes_its_login_from_the_environment(monkeypatch, caplog):
     with running(Influx("auth-enabled = true")) as server:
         server.query("", f"CREATE USER me WITH PASSWORD '{SECRET}' WITH ALL PRIVILEGES")
@@ -182,6 +183,7 @@ class SecureInflux(Influx):
         return "Listening for signals" in (self.folder / "log").read_text()
 
 
+@pytest.mark.slow
 def test_tls_checks_the_certificate(monkeypatch):
     with running(SecureInflux()) as server:
         url = f"influxdb://{server.address}/absent?tls=true"

@@ -234,6 +234,7 @@ def test_promql_mistakes_are_explained(store, rest, message):
         read(f"prometheus://{store.server.address}{rest}", Options())
 
 
+@pytest.mark.slow
 def test_a_query_with_too_many_samples_for_the_server_is_split():
     with running(Prometheus("--query.max-samples=100")) as server:
         store = loaded(PrometheusStore(server), points := steps(300))

@@ -59,6 +59,7 @@ def test_a_backfill_from_a_standby_outlives_a_conflict_with_recovery(postgres, m
     assert "Trying again" in caplog.text
 
 
+@pytest.mark.slow
 def test_influx_is_asked_again_after_its_query_time_out(caplog):
     def restart_with(timeout):
         server.stop()
@@ -175,6 +176,7 @@ def test_steps_stay_aligned_through_an_outage_before_the_first_sample(metric):
         assert sorted(read(location, metric.options(start=at(-100.5).isoformat()))) == POINTS
 
 
+@pytest.mark.slow
 def test_a_failed_remote_read_moves_no_position_unless_the_url_accepts_gaps(monkeypatch):
     monkeypatch.setattr(retry, "PATIENCE", 0.3)
     remote = f"remote_read: [{{url: 'http://127.0.0.1:{free_port()}/read', read_recent: true}}]"

@@ -148,6 +148,7 @@ def test_a_write_waits_out_a_statement_time_out(postgres, caplog):
     assert finals(board, "index") == [(2,)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("parameters", ["", "&target_session_attrs=any"], ids=["passed over", "connected to"])
 def test_a_write_waits_for_the_standby_to_be_promoted(caplog, parameters):
     with running(Postgres()) as primary, running(Standby(primary)) as standby, ThreadPoolExecutor(1) as pool:

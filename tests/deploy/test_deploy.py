@@ -6,6 +6,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
 import urllib3
 
 from tests.support.brokers import messages_of, modern  # noqa: F401
@@ -13,6 +14,8 @@ from tests.support.databases.fixtures import missing
 from tests.support.databases.servers import MissingServerError, free_port, program
 from tests.support.jobs import Job
 from tests.support.runs import readings
+
+pytestmark = pytest.mark.slow
 
 DEPLOY = Path(__file__).parents[2] / "examples" / "deploy"
 

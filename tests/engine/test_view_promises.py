@@ -106,6 +106,7 @@ def test_a_view_that_is_left_out_finds_nothing(case):
         assert view not in found_by(ss.detect(case.values, others, times=case.times))
 
 
+@pytest.mark.filterwarnings("ignore:The times are out of order")
 @pytest.mark.parametrize("trouble", ["null", "repeated", "reversed", "shuffled", "wild", "bursts"])
 def test_odd_times_lose_no_plain_step(trouble):
     rng = np.random.default_rng(0)

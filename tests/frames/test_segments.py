@@ -51,7 +51,6 @@ def test_segments_against_a_plain_loop(transform):
         }
 
 
-@pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize(
     ("values", "rows"), [([], []), ([math.nan], [(1, 1, None, None)]), ([2.0], [(1, 0, 2.0, None)])]
 )

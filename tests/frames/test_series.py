@@ -13,8 +13,6 @@ import scan_stream as ss
 from tests.support.engine import finals
 from tests.support.signals import steps
 
-pytestmark = pytest.mark.filterwarnings("error::UserWarning")
-
 X = steps([10, 30], each=300)
 HOURS = pd.date_range("2026-03-20", periods=600, freq="h")
 OSLO = HOURS.tz_localize("UTC").tz_convert("Europe/Oslo")  # the clocks change within these
