@@ -107,7 +107,9 @@ def test_a_second_worker_joins_and_leaves(any_job):
 
 def test_a_killed_workers_partitions_are_taken_over(any_job):
     job = any_job
-    survivor, victim = start_watched(job), start_watched(job, max_poll_records=100, **seat(job))
+    survivor = start_watched(job)
+    job.wait_for_shares(survivor)  # see Job.start_two
+    victim = start_watched(job, max_poll_records=100, **seat(job))
     job.wait_for(lambda: survivor.owns() == victim.owns() == 2, "two shares", survivor, victim)
     produce(job, 0, 2)
     job.wait_for(lambda: victim.points() > 1500, "some work", victim)

@@ -61,8 +61,7 @@ def on_partition(number, messages):
 @pytest.mark.parametrize("count", [3, 30])
 def test_a_worker_whose_partitions_lack_the_field_stays_up(job, count):
     flags = ("--value", "value", "--dead-letter", job.dead_letters)
-    workers = [job.start(*flags), job.start(*flags)]
-    job.wait_for_shares(*workers)
+    workers = job.start_two(*flags)
     job.produce(on_partition(0, messages_of(READINGS)))
     job.produce(on_partition(3, [(b"door", b'{"open": true}')] * count))
     job.catch_up(*workers)
@@ -74,9 +73,9 @@ def test_a_worker_whose_partitions_lack_the_field_stays_up(job, count):
 
 
 def test_wrong_flags_stop_both_of_two_workers(job):
+    workers = job.start_two("--value", "temp")
     for number in range(4):
         job.produce(on_partition(number, messages_of(READINGS)[:20]))
-    workers = [job.start("--value", "temp"), job.start("--value", "temp")]
     assert [worker.wait(60) for worker in workers] == [3, 3]
     with pytest.raises(DataError, match="None of the 80"):
         job.run(Options(values=("temp",)))

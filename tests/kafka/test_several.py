@@ -82,8 +82,7 @@ def test_workers_of_one_group_share_every_topic_and_a_new_one(any_plant):
     plant.group = plant.prefix
     for name in ("pumps", "fans"):
         plant.add(name, MESSAGES[name][:1000])
-    first, second = (plant.start("--group", plant.group, metadata_max_age_ms=500) for _ in range(2))
-    plant.wait_for_shares(first, second)
+    first, second = plant.start_two("--group", plant.group, metadata_max_age_ms=500)
     plant.add("meters", MESSAGES["meters"][:1000])
     plant.catch_up_on(READINGS, first, second, group=plant.group)
     plant.stop(first)

@@ -5,7 +5,7 @@ import signal
 import time
 from dataclasses import replace
 
-from kafka import KafkaAdminClient
+from kafka import KafkaAdminClient, errors
 
 from scan_connectors.options import Options
 from scan_connectors.registry import open_sink, open_source
@@ -68,6 +68,14 @@ class Job:
         self.workers.append(Worker(list(map(str, arguments)), environment, log))
         return self.workers[-1]
 
+    def start_two(self, *flags, **settings):
+        """In turn: noida-db never answers a new group's first member if another comes just as it is due."""
+        first = self.start(*flags, **settings)
+        self.wait_for_shares(first)
+        second = self.start(*flags, **settings)
+        self.wait_for_shares(first, second)
+        return first, second
+
     def wait_for(self, condition, what, *workers):
         """Wait, but no longer than these workers live."""
 
@@ -86,7 +94,10 @@ class Job:
         with self.broker.client(KafkaAdminClient) as admin:
 
             def shares():
-                group = admin.describe_groups([self.group])[self.group]
+                try:
+                    group = admin.describe_groups([self.group])[self.group]
+                except errors.CoordinatorNotAvailableError:  # a new broker has yet to make its offsets topic
+                    return []
                 return [group["group_state"]] * len(group["members"])
 
             self.wait_for(lambda: shares() == ["Stable"] * len(workers), "a share each", *workers)

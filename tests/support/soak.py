@@ -61,6 +61,8 @@ class Soak:
         job, messages = self._job, self._messages()
         cuts = np.linspace(0, len(messages), self._count + 1).astype(int)
         self._join()
+        if not isinstance(job.broker, mock.MockCluster):  # which describes no group
+            job.wait_for_shares(*self._seats.values())  # see Job.start_two
         with job.broker.producer() as producer:
             for start, end in pairwise(cuts):
                 for sent in [producer.send(job.topic, value, key) for key, value in messages[start:end]]:
