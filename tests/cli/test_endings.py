@@ -110,6 +110,7 @@ main()
 """
 
 
+@pytest.mark.slow
 def test_killed_replay_carries_on_with_no_event_lost_or_repeated(long_log, tmp_path):
     names = ["out.parquet", "out.jsonl", "out.csv", "parts/"]
     whole, killed, checkpoint = tmp_path / "whole", tmp_path / "killed", tmp_path / "state"

@@ -123,6 +123,7 @@ def test_a_full_backlog_holds_the_input_back_and_loses_nothing():
         assert (process.wait(), process.stderr.read()) == (0, "")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("unbuffered", ["", "1"])
 def test_events_never_land_inside_a_line(unbuffered):
     lines = readings(4000, series=15)

@@ -35,6 +35,7 @@ def test_a_pipe_gives_events_while_it_is_still_open():
     assert process.returncode == 0
 
 
+@pytest.mark.slow
 def test_a_killed_replay_carries_on(write, tmp_path):
     size = 1_200_000
     path = write("a.parquet", {"time": np.arange(size)[::-1], "x": steps(size, 50_000)})
