@@ -79,7 +79,7 @@ def summary(stats: Stats, seconds: float, routine_left_out: int = 0) -> str:
     line = f"{', '.join(parts)} in {seconds:.1f} s"
     if routine_left_out:
         hidden = _count(routine_left_out, "routine change")
-        line += f"\nThe table leaves out {hidden}. Add --routine report to see all."
+        line += f"\nLeft out {hidden}. Add --routine report to see all."
     return line
 
 

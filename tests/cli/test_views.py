@@ -73,7 +73,7 @@ def test_only_the_table_leaves_routine_switches_out_and_says_so(log, tmp_path, f
     done = subprocess.run(command, capture_output=True, text=True, timeout=TIMEOUT)
     assert "".join(line[0] for line in done.stdout.splitlines()[2:]) == shown, done.stderr
     assert " 4 changes in " in done.stderr
-    assert ("leaves out 2 routine changes. Add --routine report" in done.stderr) == (not flags)
+    assert ("Left out 2 routine changes. Add --routine report" in done.stderr) == (not flags)
     marks = sorted((row["series"], row["routine"]) for row in read_rows(tmp_path / "out.jsonl"))
     assert marks == [("a", True)] * 2 + [("b", False)] * 2
 
