@@ -1,42 +1,46 @@
-"""How kernels are compiled and cached."""
+"""How kernels are compiled.
+
+With a tested release of numba they take the short cuts of `linking`. With any other they go through numba's
+public interface, which gives the same results after a much longer compilation.
+"""
 
 from __future__ import annotations
 
 import contextlib
 import functools
-import hashlib
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.core.caching import FunctionCache
-from numba.core.runtime import rtsys
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
-from scan_core.linking import link_lazily
+from scan_core.caching import cached_apart, keyed_cache
+from scan_core.emitting import field, with_fields
+from scan_core.releases import IS_TESTED
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Records = Any  # an array of records, or one of them: kernels read their fields as attributes
 F = TypeVar("F", bound=Callable[..., Any])
 
+_OWNERS = "meminfo", "parent"  # the fields of an array that keep its memory alive
+
 
 def kernel(function: F) -> F:
     """Compile a function that may allocate arrays."""
-    return _compile(function, _nrt=True)  # or it would follow its first caller
+    return _compile(function, allocates=True)
 
 
 def shared(function: F) -> F:
     """A large kernel that both Python and other kernels call. They all use one copy of its machine code."""
-    return _compile(function, True, _nrt=True)
+    return _compile(function, allocates=True, is_shared=True)
 
 
 def leaf(function: F) -> F:
     """Compile a function that allocates nothing, and so can skip reference counting."""
-    return _compile(function, _nrt=False)
+    return _compile(function, allocates=False)
 
 
 def inline(function: F) -> F:
@@ -54,7 +58,7 @@ def unchecked(entry: F) -> F:
             compiled = cast(Any, entry).compile(tuple(map(numba.typeof, arguments)))
         return compiled(*arguments)
 
-    return entry if numba.config.DISABLE_JIT else cast(F, call)
+    return cast(F, call) if compiles_quickly() else entry
 
 
 @intrinsic  # type: ignore[untyped-decorator]
@@ -65,47 +69,44 @@ def borrowed(_: Any, array: Any) -> Any:
     """
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        struct = context.make_array(array)(context, builder, args[0])
-        struct.meminfo, struct.parent = struct.meminfo.type(None), struct.parent.type(None)
-        return struct._getvalue()
+        nobody = {name: field(context, builder, array, args[0], name).type(None) for name in _OWNERS}
+        return with_fields(context, builder, array, args[0], **nobody)
 
     return array(array), emit
 
 
-def _compile(function: F, is_shared: bool = False, **extra: bool) -> F:
+def compiles_quickly() -> bool:
+    return _short_cuts() is not None
+
+
+def _compile(function: F, *, allocates: bool, is_shared: bool = False) -> F:
     # No fastmath: a decision must not depend on how a compiler or a processor orders a sum.
-    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, **extra}
+    options: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
+    # Without `_nrt`, a kernel would count references only if its first caller does.
+    options |= _if_known(_nrt=allocates, no_cfunc_wrapper=True)
+    if (short_cuts := _short_cuts()) is None:
+        return cast(F, cached_apart(function, functools.partial(numba.njit, **options)))
+    link_lazily, cache = short_cuts
     compiled = link_lazily(function, options, is_shared)
     with contextlib.suppress(RuntimeError):  # nowhere to write: compile in every process instead
-        compiled._cache = _Cache(function)
+        compiled._cache = cache(function)
     return cast(F, compiled)
 
 
-class _Cache(FunctionCache):  # type: ignore[misc]
-    """Numba's cache, keyed also by the files that a kernel calls into, which numba does not track."""
-
-    def _index_key(self, signature: Any, codegen: Any) -> tuple[Any, ...]:
-        folders = Path(__file__).parent, Path(self._py_func.__code__.co_filename).parent
-        checked = bool(numba.config.BOUNDSCHECK)
-        return (*super()._index_key(signature, codegen), *map(_digest, folders), checked)
-
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        try:
-            # The base method would first load all of numba's compiler: half a second, for nothing.
-            rtsys.initialize(context)
-            found = self._load_overload(signature, context)
-        except Exception:  # a damaged cache costs a compilation, no more
-            found = None
-            with contextlib.suppress(OSError):
-                self.flush()
-        return found
-
-    def save_overload(self, signature: Any, result: Any) -> None:
-        with contextlib.suppress(OSError):
-            super().save_overload(signature, result)
-
-
 @functools.cache
-def _digest(folder: Path) -> str:
-    sources = b"".join(path.read_bytes() for path in sorted(folder.rglob("*.py")))
-    return hashlib.sha256(sources).hexdigest()
+def _short_cuts() -> tuple[Any, Any] | None:
+    with contextlib.suppress(ImportError, AttributeError):  # even a patch release may move a private name
+        if IS_TESTED and not numba.config.DISABLE_JIT:
+            from scan_core.linking import link_lazily
+
+            return link_lazily, keyed_cache()
+    return None
+
+
+def _if_known(**options: bool) -> dict[str, bool]:
+    """Those of these private options that this numba has. They save time, and change no result."""
+    try:
+        from numba.core.cpu import CPUTargetOptions
+    except ImportError:
+        return {}
+    return {name: value for name, value in options.items() if hasattr(CPUTargetOptions, name)}

@@ -5,7 +5,7 @@ so again for its caller. With calls ten deep, that is most of the first run's wa
 another kernel calls is only lowered, as a part, and the one that Python calls is built from all its parts.
 A large one that both call is built once, and shared.
 
-This reaches into numba, so it is used only with releases that it was tested on.
+This reaches into numba, so it is used only with the releases that `releases` lists.
 """
 
 from __future__ import annotations
@@ -17,15 +17,11 @@ from typing import Any
 
 import numba
 from llvmlite import binding
-from numba.core import cgutils, registry, types
-
-_TESTED = {(0, 68)}
+from numba.core import cgutils, compiler, registry, types
 
 
 def link_lazily(function: Any, options: dict[str, Any], shared: bool) -> Any:
     """A dispatcher with a twin, which stands in for it wherever another kernel calls it."""
-    if numba.version_info.short not in _TESTED or numba.config.DISABLE_JIT:
-        return numba.njit(function, **options)
     entry = numba.njit(function, pipeline_class=_pipeline(False), **options)
     entry.twin = entry
     if not shared:
@@ -36,11 +32,19 @@ def link_lazily(function: Any, options: dict[str, Any], shared: bool) -> Any:
 
 def _pipeline(part: bool) -> Any:
     def build(*arguments: Any) -> Any:
-        from scan_core import pipeline  # a run that finds its kernels cached has no need of it
-
-        return (pipeline.PartPipeline if part else pipeline.EntryPipeline)(*arguments)
+        return _compilers()[part](*arguments)
 
     return build
+
+
+@functools.cache
+def _compilers() -> tuple[Any, Any]:
+    """For entries and for parts. A run that finds its kernels cached has no need of them."""
+    try:
+        from scan_core.pipeline import EntryPipeline, PartPipeline
+    except (ImportError, AttributeError):  # a patch release has moved a private name
+        return compiler.Compiler, compiler.Compiler
+    return EntryPipeline, PartPipeline
 
 
 class _Twin(registry.CPUDispatcher):  # type: ignore[misc]

@@ -6,41 +6,58 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
-from numba.core.imputils import impl_ret_borrowed
 from numba.extending import lower_builtin, type_callable
 
-from scan_core.simd import Vector, call, operation, spread
+from scan_core.emitting import (
+    BIT,
+    INTP,
+    LANE,
+    call,
+    field,
+    lanes_below,
+    reserve,
+    spread,
+    tuple_of,
+    with_fields,
+)
+from scan_core.simd import Vector, operation
 
 _ALIGNED = ir.IntType(32)(1)  # to a byte: that is, not at all
 _CACHE_LINE = 64
 
 
 def _first(context: Any, builder: Any, array_type: Any, array: Any, index: Any) -> Any:
-    return builder.gep(context.data_model_manager[array_type].get(builder, array, "data"), [index])
+    return builder.gep(field(context, builder, array_type, array, "data"), [index])
 
 
-def _size(context: Any, builder: Any, array_type: Any, array: Any) -> Any:
-    return context.data_model_manager[array_type].get(builder, array, "nitems")
+def _is_checked(context: Any) -> bool:
+    return bool(getattr(context, "enable_boundscheck", False))
 
 
 def _check(context: Any, builder: Any, array_type: Any, array: Any, *indexes: Any) -> None:
-    for index in indexes if context.enable_boundscheck else ():
-        cgutils.do_boundscheck(context, builder, index, _size(context, builder, array_type, array))
+    from numba.core.cgutils import do_boundscheck  # private, but only a build for tests comes here
+
+    for index in indexes:
+        do_boundscheck(context, builder, index, field(context, builder, array_type, array, "nitems"))
+
+
+def _pointer(context: Any, builder: Any, array_type: Any, args: Any, vector: Vector) -> Any:
+    first = _first(context, builder, array_type, *args[:2])
+    return builder.bitcast(first, context.get_value_type(vector).as_pointer())
 
 
 def _address(context: Any, builder: Any, array_type: Any, args: Any, vector: Vector) -> Any:
+    """`_pointer`, for a vector that must lie wholly in the array."""
     array, index = args[:2]
-    _check(context, builder, array_type, array, index, builder.add(index, index.type(vector.lanes - 1)))
-    first = _first(context, builder, array_type, array, index)
-    return builder.bitcast(first, context.get_value_type(vector).as_pointer())
+    if _is_checked(context):
+        _check(context, builder, array_type, array, index, builder.add(index, index.type(vector.lanes - 1)))
+    return _pointer(context, builder, array_type, args, vector)
 
 
 def _inside(context: Any, builder: Any, array_type: Any, args: Any, lanes: int) -> Any:
     """Which lanes from this index on are in the array."""
-    room = builder.sub(_size(context, builder, array_type, args[0]), args[1])
-    numbers = ir.VectorType(room.type, lanes)(list(range(lanes)))
-    return builder.icmp_signed("<", numbers, spread(builder, room, lanes))
+    size = field(context, builder, array_type, args[0], "nitems")
+    return lanes_below(builder, builder.sub(size, args[1]), lanes)
 
 
 @operation
@@ -56,9 +73,8 @@ def load(_: Any, array: Any, index: Any) -> Any:
 
 @operation
 def store(_: Any, array: Any, index: Any, vector: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
         builder.store(args[2], _address(context, builder, array, args, vector), align=1)
-        return context.get_dummy_value()
 
     fits = array.layout == "C" and array.dtype == vector.dtype
     return (types.none(array, types.intp, vector), emit) if fits else None
@@ -71,7 +87,8 @@ def load_or(_: Any, array: Any, index: Any, filler: Any) -> Any:
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         kind, inside = context.get_value_type(vector), _inside(context, builder, array, args, vector.lanes)
-        first, others = _first(context, builder, array, *args[:2]), spread(builder, args[2], vector.lanes)
+        first = _pointer(context, builder, array, args, vector)
+        others = spread(builder, args[2], vector.lanes)
         return call(builder, "masked.load", kind, [first, _ALIGNED, inside, others], kind, ".p0")
 
     return (vector(array, types.intp, array.dtype), emit) if array.layout == "C" else None
@@ -81,11 +98,10 @@ def load_or(_: Any, array: Any, index: Any, filler: Any) -> Any:
 def store_part(_: Any, array: Any, index: Any, vector: Any) -> Any:
     """`store`, of only the lanes that fit."""
 
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        first = _first(context, builder, array, *args[:2])
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        first = _pointer(context, builder, array, args, vector)
         inside = _inside(context, builder, array, args, vector.lanes)
         call(builder, "masked.store", ir.VoidType(), [args[2], first, _ALIGNED, inside], args[2].type, ".p0")
-        return context.get_dummy_value()
 
     fits = array.layout == "C" and array.dtype == vector.dtype
     return (types.none(array, types.intp, vector), emit) if fits else None
@@ -98,13 +114,13 @@ def gather(_: Any, array: Any, indexes: Any) -> Any:
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         kind, lanes = context.get_value_type(vector), vector.lanes
-        if context.enable_boundscheck:
-            each = [builder.extract_element(args[1], cgutils.int32_t(i)) for i in range(lanes)]
+        if _is_checked(context):
+            each = [builder.extract_element(args[1], LANE(i)) for i in range(lanes)]
             _check(context, builder, array, args[0], *each)
-        addresses = _first(context, builder, array, args[0], cgutils.intp_t(0))
+        addresses = _first(context, builder, array, args[0], INTP(0))
         # llvmlite can make only single addresses.
         addresses.indices, addresses.type = [args[1]], ir.VectorType(addresses.type, lanes)
-        everywhere = spread(builder, cgutils.true_bit, lanes)
+        everywhere = spread(builder, BIT(1), lanes)
         return call(
             builder,
             "masked.gather",
@@ -123,9 +139,9 @@ def on_stack(_: Any, size: Any, dtype: Any) -> Any:
     kind, count = types.Array(dtype.dtype, 1, "C"), size.literal_value
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        data = cgutils.alloca_once(builder, context.get_data_type(kind.dtype), count, zfill=False)
+        data = reserve(builder, context.get_data_type(kind.dtype), count)
         data.align = _CACHE_LINE
-        return _new_array(context, builder, kind, data, cgutils.intp_t(count), None)
+        return _new_array(context, builder, kind, data, INTP(count))
 
     return kind(size, dtype), emit
 
@@ -142,18 +158,23 @@ def _type_recast(_: Any) -> Any:
 
 @lower_builtin(recast, types.Array, types.Any)  # type: ignore[untyped-decorator]
 def _emit_recast(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-    kind, old = signature.return_type, context.make_array(signature.args[0])(context, builder, args[0])
+    def old(name: str) -> Any:
+        return field(context, builder, signature.args[0], args[0], name)
+
+    kind = signature.return_type
     item = context.get_data_type(kind.dtype)
-    width = cgutils.intp_t(context.get_abi_sizeof(item))
-    size = builder.udiv(builder.mul(old.nitems, old.itemsize), width)
-    array = _new_array(
-        context, builder, kind, builder.bitcast(old.data, item.as_pointer()), size, old.meminfo
+    size = builder.udiv(builder.mul(old("nitems"), old("itemsize")), INTP(context.get_abi_sizeof(item)))
+    data = builder.bitcast(old("data"), item.as_pointer())
+    array = _new_array(context, builder, kind, data, size, meminfo=old("meminfo"))
+    if context.enable_nrt:
+        context.nrt.incref(builder, kind, array)
+    return array
+
+
+def _new_array(context: Any, builder: Any, kind: Any, data: Any, size: Any, **owner: Any) -> Any:
+    width = INTP(context.get_abi_sizeof(context.get_data_type(kind.dtype)))
+    sizes = {"shape": tuple_of(builder, size), "strides": tuple_of(builder, width)}
+    blank = context.get_value_type(kind)(None)
+    return with_fields(
+        context, builder, kind, blank, data=data, nitems=size, itemsize=width, **sizes, **owner
     )
-    return impl_ret_borrowed(context, builder, kind, array)
-
-
-def _new_array(context: Any, builder: Any, kind: Any, data: Any, size: Any, owner: Any) -> Any:
-    array = context.make_array(kind)(context, builder)
-    width = cgutils.intp_t(context.get_abi_sizeof(context.get_data_type(kind.dtype)))
-    context.populate_array(array, data=data, shape=[size], strides=[width], itemsize=width, meminfo=owner)
-    return array._getvalue()

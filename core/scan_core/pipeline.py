@@ -15,14 +15,15 @@ from numba.core.compiler_machinery import PassManager, register_pass
 
 from scan_core.lowering import Lower
 
+_OLD_PASSES = binding.llvm_version_info < (16,)  # numba 0.61 runs LLVM's older manager of passes
 _RARELY = 100_000  # allocations between collections: compiling makes millions of objects that stay
 _OPERATORS = {min, max, abs, int, float, bool, range, slice, *filter(callable, vars(operator).values())}
 # Arrays start on a cache line, so that no whole vector straddles two.
 _ALLOCATE = """
-declare ptr @NRT_MemInfo_alloc_aligned(i64, i32)
-define linkonce_odr ptr @allocate(i64 %size, i32 %alignment) alwaysinline {
-  %block = call ptr @NRT_MemInfo_alloc_aligned(i64 %size, i32 64)
-  ret ptr %block
+declare i8* @NRT_MemInfo_alloc_aligned(i64, i32)
+define linkonce_odr i8* @allocate(i64 %size, i32 %alignment) alwaysinline {
+  %block = call i8* @NRT_MemInfo_alloc_aligned(i64 %size, i32 64)
+  ret i8* %block
 }
 """
 
@@ -31,6 +32,12 @@ define linkonce_odr ptr @allocate(i64 %size, i32 %alignment) alwaysinline {
 class _Lowering(typed_passes.NativeLowering):  # type: ignore[misc]
     _name = "scan_core_lowering"
     lowering_class = Lower
+
+    def run_pass(self, state: Any) -> Any:
+        changed = super().run_pass(state)
+        # What must be bound when this is loaded from the cache. Older releases do not pass it on.
+        state.reload_init.extend(state.library._reload_init.difference(state.reload_init))
+        return changed
 
 
 _PASSES = (
@@ -104,9 +111,25 @@ def _remembering_types(context: Any) -> Iterator[None]:
 
 
 class _Library(codegen.JITCodeLibrary):  # type: ignore[misc]
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        self._reload_init: set[Any] = set()
+
+    def add_linking_library(self, library: Any) -> None:
+        super().add_linking_library(library)
+        self._reload_init.update(getattr(library, "_reload_init", ()))
+
     def _optimize_functions(self, module: Any) -> None:
         """Just enough for the counts of references to pair up, and cancel."""
         module.data_layout = self._codegen._data_layout
+        if _OLD_PASSES:
+            passes = binding.create_module_pass_manager()
+            passes.add_sroa_pass()
+            passes.add_cfg_simplification_pass()
+            passes.add_instruction_combining_pass()
+            passes.add_refprune_pass()
+            passes.run(module)
+            return
         passes = binding.create_new_module_pass_manager()
         passes.add_sroa_pass()
         passes.add_simplify_cfg_pass()
@@ -139,8 +162,6 @@ class _Part(_Library):
 
     def finalize(self) -> None:
         self._finalized = True
-        for library in self._linking_libraries:
-            self._reload_init |= library._reload_init
 
     def _get_module_for_linking(self) -> Any:
         """This part with all that it calls, for a caller that is no part."""

@@ -12,15 +12,18 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from llvmlite import ir
+from llvmlite import binding, ir
 from numba import types
-from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+from scan_core.emitting import BIT, INTP, LANE, call, lanes_below, reserve, spread, tuple_of
+from scan_core.releases import IS_TESTED
 
 LANES = 8
 BYTE_LANES = 64
 LANE_NUMBERS = np.arange(float(LANES))
-_INDEX = ir.IntType(32)
+# LLVM has had this instruction since 19, under a name that it does not promise to keep.
+_CAN_COMPRESS = IS_TESTED and binding.llvm_version_info >= (19,)
 
 
 class Vector(types.Type):  # type: ignore[misc]
@@ -42,21 +45,8 @@ def operation(typer: Callable[..., Any]) -> Any:
     return intrinsic(prefer_literal=True)(typer)
 
 
-def call(builder: Any, name: str, returns: Any, arguments: list[Any], *variants: Any) -> Any:
-    """One of LLVM's intrinsics, whose full name spells out the vector types that it is for."""
-    for variant in variants:
-        name += variant if isinstance(variant, str) else f".v{variant.count}{variant.element.intrinsic_name}"
-    shape = ir.FunctionType(returns, [each.type for each in arguments])
-    return builder.call(cgutils.get_or_insert_function(builder.module, shape, f"llvm.{name}"), arguments)
-
-
-def spread(builder: Any, value: Any, lanes: int) -> Any:
-    first = builder.insert_element(ir.VectorType(value.type, lanes)(ir.Undefined), value, _INDEX(0))
-    return builder.shuffle_vector(first, first, ir.VectorType(_INDEX, lanes)(None))
-
-
 def _shuffle(builder: Any, first: Any, second: Any, order: list[int]) -> Any:
-    return builder.shuffle_vector(first, second, ir.VectorType(_INDEX, len(order))(order))
+    return builder.shuffle_vector(first, second, ir.VectorType(LANE, len(order))(order))
 
 
 def _is_whole(value: Any) -> bool:
@@ -134,7 +124,7 @@ def first_less(_: Any, a: Any, b: Any) -> Any:
 
     def emit(builder: Any, a: Any, b: Any) -> Any:
         bits = builder.bitcast(_less(builder, a, b), ir.IntType(a.type.count))
-        return builder.zext(builder.cttz(bits, cgutils.false_bit), cgutils.intp_t)
+        return builder.zext(builder.cttz(bits, BIT(0)), INTP)
 
     return _lanewise(emit, a, b, returns=types.intp)
 
@@ -144,13 +134,25 @@ def pack_less(_: Any, a: Any, b: Any, values: Any) -> Any:
     """The lanes of `values` in which `a` is less than `b`, moved to the front; and how many they are."""
 
     def emit(builder: Any, a: Any, b: Any, values: Any) -> Any:
-        kept, kind = _less(builder, a, b), ir.VectorType(cgutils.intp_t, LANES)
-        bits = builder.bitcast(values, kind)  # without AVX-512, LLVM fails on floats
-        packed = call(builder, "experimental.vector.compress", kind, [bits, kept, kind(None)], kind)
-        count = builder.zext(builder.ctpop(builder.bitcast(kept, ir.IntType(kind.count))), cgutils.intp_t)
-        return cgutils.make_anonymous_struct(builder, [builder.bitcast(packed, values.type), count])
+        kept = _less(builder, a, b)
+        count = builder.zext(builder.ctpop(builder.bitcast(kept, ir.IntType(LANES))), INTP)
+        bits = builder.bitcast(values, ir.VectorType(INTP, LANES))  # without AVX-512, LLVM fails on floats
+        return tuple_of(builder, builder.bitcast(_compress(builder, bits, kept, count), values.type), count)
 
     return _lanewise(emit, a, b, values, returns=types.Tuple([values, types.intp]))
+
+
+def _compress(builder: Any, values: Any, kept: Any, count: Any) -> Any:
+    """The `count` lanes that are kept, and then zeros."""
+    kind = values.type
+    if _CAN_COMPRESS:
+        return call(builder, "experimental.vector.compress", kind, [values, kept, kind(None)], kind)
+    room, filled = reserve(builder, kind.element, LANES), INTP(0)
+    for lane in map(LANE, range(LANES)):
+        builder.store(builder.extract_element(values, lane), builder.gep(room, [filled]))
+        filled = builder.add(filled, builder.zext(builder.extract_element(kept, lane), INTP))
+    packed = builder.load(builder.bitcast(room, kind.as_pointer()), align=1)
+    return builder.select(lanes_below(builder, count, LANES), packed, kind(None))
 
 
 @operation
@@ -165,7 +167,7 @@ def fused(_: Any, a: Any, b: Any, c: Any) -> Any:
 def magnitude(_: Any, vector: Any) -> Any:
     def emit(builder: Any, value: Any) -> Any:
         if _is_whole(value):
-            return call(builder, "abs", value.type, [value, cgutils.false_bit], value.type)
+            return call(builder, "abs", value.type, [value, BIT(0)], value.type)
         return call(builder, "fabs", value.type, [value], value.type)
 
     return _lanewise(emit, vector)
@@ -199,7 +201,7 @@ def _across_lanes(combine: Callable[[Any, Any, Any], Any], vector: Any) -> Any:
         while (half := value.type.count // 2) > 0:
             low, high = (_shuffle(builder, value, value, list(range(i, i + half))) for i in (0, half))
             value = combine(builder, low, high)
-        return builder.extract_element(value, _INDEX(0))
+        return builder.extract_element(value, LANE(0))
 
     return _lanewise(emit, vector, returns=vector.dtype)
 
@@ -234,7 +236,7 @@ def running(_: Any, vector: Any, carry: Any) -> Any:
             earlier = _shuffle(builder, value.type(None), value, [count + i - step for i in range(count)])
             value, step = _add(builder, value, earlier), 2 * step
         whole = _shuffle(builder, value, value, [count - 1] * count)
-        return cgutils.pack_array(builder, [_add(builder, value, carry), _add(builder, whole, carry)])
+        return tuple_of(builder, _add(builder, value, carry), _add(builder, whole, carry))
 
     return _lanewise(emit, vector, carry, returns=types.UniTuple(vector, 2))
 
@@ -256,12 +258,10 @@ def order_lanes(_: Any, pair: Any, mask: Any) -> Any:
     back = [(lows + highs).index(lane) for lane in range(2 * LANES)]
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        first, second = cgutils.unpack_tuple(builder, args[0])
+        first, second = (builder.extract_value(args[0], number) for number in (0, 1))
         a, b = _shuffle(builder, first, second, lows), _shuffle(builder, first, second, highs)
         low, high = _lesser(builder, a, b), _greater(builder, a, b)
-        return cgutils.pack_array(
-            builder, [_shuffle(builder, low, high, back[i : i + LANES]) for i in (0, LANES)]
-        )
+        return tuple_of(builder, *(_shuffle(builder, low, high, back[i : i + LANES]) for i in (0, LANES)))
 
     return pair(pair, mask), emit
 
