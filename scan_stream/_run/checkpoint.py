@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import os
-import sys
 from dataclasses import dataclass
 from pathlib import Path
-from typing import IO
 
 from scan_connectors.contract import Position
 from scan_connectors.errors import DataError, UnavailableError, UsageError
 from scan_connectors.outputs.journal import sync_folder
+from scan_connectors.support.locks import try_lock
 from scan_stream._run import framing
 
 MAGIC = b"SCANCKPT"
@@ -32,10 +31,10 @@ class CheckpointFile:
         # The checkpoint is replaced at every save, so the lock needs a file that stays.
         try:
             path.parent.mkdir(parents=True, exist_ok=True)
-            self._lock = self._beside("lock").open("ab")
+            self._lock = self._beside("lock").open("ab", buffering=0)
         except OSError as error:
             raise UsageError(f"Cannot write the checkpoint {path}: {error.strerror}.") from None
-        if not _try_lock(self._lock):
+        if not try_lock(self._lock):
             self._lock.close()
             raise UsageError(f"Another run is using the checkpoint {path}. Stop it, or name another file.")
 
@@ -74,19 +73,3 @@ class CheckpointFile:
 
     def _beside(self, suffix: str) -> Path:
         return self._path.with_name(f"{self._path.name}.{suffix}")
-
-
-def _try_lock(file: IO[bytes]) -> bool:
-    """Take a lock that the system releases when the process dies, however it dies."""
-    try:
-        if sys.platform == "win32":
-            import msvcrt
-
-            msvcrt.locking(file.fileno(), msvcrt.LK_NBLCK, 1)
-        else:
-            import fcntl
-
-            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except (BlockingIOError, PermissionError):
-        return False
-    return True

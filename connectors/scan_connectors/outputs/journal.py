@@ -12,6 +12,7 @@ from pathlib import Path
 
 from scan_connectors.contract import Position
 from scan_connectors.errors import UnavailableError
+from scan_connectors.support.locks import try_lock
 
 _BLOCK = 1 << 20
 
@@ -68,11 +69,13 @@ class Journal:
     def delete(self) -> None:
         if self.file.closed:
             return
-        if sys.platform == "win32":
+        if sys.platform == "win32":  # cannot delete an open file
             self.close()
-        # Elsewhere the lock is held to the end, so that no other run can adopt the file meanwhile.
-        self.path.unlink(missing_ok=True)
-        self.close()
+            with suppress(PermissionError):  # another run has opened it since
+                self.path.unlink(missing_ok=True)
+        else:  # the lock is held to the end, so that no other run can adopt the file meanwhile
+            self.path.unlink(missing_ok=True)
+            self.close()
 
     def _cut(self, size: int, crc: int) -> None:
         self.file.truncate(size)
@@ -92,15 +95,9 @@ class Journal:
 def _open_locked(path: Path) -> FileIO:
     while True:
         file = FileIO(path, "a+")
-        if sys.platform == "win32":
-            return file
-        import fcntl
-
-        try:
-            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
+        if not try_lock(file):
             file.close()
-            raise InUseError(f"Another run is writing {path}. Stop it, or choose another --to.") from None
+            raise InUseError(f"Another run is writing {path}. Stop it, or choose another --to.")
         # The last holder may have renamed or deleted the file between our open and our lock.
         if path.exists() and os.path.samestat(path.stat(), os.fstat(file.fileno())):
             sync_folder(path.parent)
