@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import atexit
+import functools
 import gc
 import os
 import sys
@@ -30,43 +31,49 @@ def _trim_start_up() -> None:
     atexit.register(gc.freeze)
 
 
+def _listen_to_compiler(on_start: Callable[[], None], on_end: Callable[[], None]) -> Callable[[], None]:
+    """Returns the way to stop. Numba calls only when no cache holds a kernel, or there is no cache at all."""
+    try:
+        from numba.core import event
+
+        calls = {"on_start": lambda *_: on_start(), "on_end": lambda *_: on_end()}
+        listener = type("Listener", (event.Listener,), calls)()
+        event.register("numba:compile", listener)
+        return functools.partial(event.unregister, "numba:compile", listener)
+    except Exception:  # a release that tells of it in another way compiles all the same
+        return lambda: None
+
+
+def _say_compiling() -> None:
+    import numba
+
+    from scan_core import jit, releases
+
+    wait = "about a minute."
+    if not jit.compiles_quickly():
+        wait = (
+            f"ten minutes or more, since scan-stream was not tested with numba {numba.__version__}. "
+            f"Releases {releases.TESTED[0]} to {releases.TESTED[-1]} take about one."
+        )
+    say(
+        f"Compiling the detector for this machine, which takes {wait} "
+        "Later runs reuse it, if it can be cached."
+    )
+
+
 def _announce_compiling() -> None:
-    from numba.core import event
-
-    class Notice(event.Listener):  # type: ignore[misc]
-        given = False
-
-        def on_start(self, compilation: object) -> None:
-            if not self.given:
-                self.given = True
-                say(
-                    "Compiling the detector for this machine, which takes about a minute. "
-                    "Later runs reuse it, if it can be cached."
-                )
-
-        def on_end(self, compilation: object) -> None:
-            pass
-
-    # Raised only when no cache holds the kernel, which includes there being no cache at all.
-    event.register("numba:compile", Notice())
+    _listen_to_compiler(functools.cache(_say_compiling), lambda: None)
 
 
 @contextmanager
 def watching_compiler() -> Iterator[Callable[[], bool]]:
     """Gives a function that says whether a kernel is being compiled just now, on any thread."""
-    from numba.core import event
-
-    class Watch(event.Listener):  # type: ignore[misc]
-        depth = 0
-
-        def on_start(self, compilation: object) -> None:
-            self.depth += 1
-
-        def on_end(self, compilation: object) -> None:
-            self.depth -= 1
-
-    with event.install_listener("numba:compile", Watch()) as watch:
-        yield lambda: watch.depth > 0
+    steps: list[int] = []
+    stop = _listen_to_compiler(lambda: steps.append(1), lambda: steps.append(-1))
+    try:
+        yield lambda: sum(steps) > 0
+    finally:
+        stop()
 
 
 def prepare_detector(*, quiet: bool = False) -> None:
