@@ -42,8 +42,6 @@ def _exit_now(code: int) -> NoReturn:
 
 
 def _report(error: BaseException) -> int:
-    import click
-
     from scan_connectors.errors import ConnectorError
     from scan_stream._cli.messages import say
 
@@ -53,9 +51,6 @@ def _report(error: BaseException) -> int:
     if (code := signals.exit_code()) and not isinstance(error, ConnectorError):
         say("Interrupted.")
         return code
-    if isinstance(error, click.exceptions.NoArgsIsHelpError):
-        say(error.format_message())
-        return USAGE
     code, message = _explain(error)
     say(f"Error: {message}")
     return code

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import functools
+import inspect
 from collections.abc import Callable
 from typing import Any, TypeVar
 
@@ -12,8 +14,23 @@ from scan_connectors.durations import seconds_in
 F = TypeVar("F", bound=Callable[..., Any])
 
 
+def _giving_reasons(parse: Callable[[Any], Any]) -> Callable[[Any], Any]:
+    """Of a ValueError, click 8.1 shows only the value and not what is wrong with it."""
+
+    @functools.wraps(parse)
+    def parse_or_explain(value: Any) -> Any:
+        try:
+            return parse(value)
+        except ValueError as error:
+            raise click.BadParameter(str(error)) from None
+
+    return parse_or_explain
+
+
 class _Flag(click.Option):
     def __init__(self, *args: Any, section: str, **kwargs: Any) -> None:
+        if inspect.isfunction(kwargs.get("type")):
+            kwargs["type"] = _giving_reasons(kwargs["type"])
         super().__init__(*args, **kwargs)
         self.section = section
 
