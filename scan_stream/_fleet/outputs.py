@@ -15,10 +15,16 @@ def joined(outputs: Sequence[Output]) -> Output:
     if len(outputs) == 1:
         return outputs[0]
     pairs = [output.windows for output in outputs if output.windows is not None]
-    windows = pa.concat_batches(pairs) if pairs else None
+    windows = _end_to_end(pairs) if pairs else None
     raised = [output for output in outputs if len(output.events)] or outputs[:1]
     if len(raised) == 1:
         return raised[0]._replace(windows=windows)
     rows = np.concatenate([output.rows for output in raised])
     order = np.argsort(rows, kind="stable")
-    return Output(pa.concat_batches([output.events for output in raised]).take(order), rows[order], windows)
+    return Output(_end_to_end([output.events for output in raised]).take(order), rows[order], windows)
+
+
+def _end_to_end(batches: Sequence[pa.RecordBatch]) -> pa.RecordBatch:
+    """`pa.concat_batches`, which pyarrow 17 lacks."""
+    columns = map(pa.concat_arrays, zip(*(batch.columns for batch in batches), strict=True))
+    return pa.RecordBatch.from_arrays(list(columns), schema=batches[0].schema)

@@ -37,6 +37,8 @@ def test_int96_does_not_overflow(write):
     [pa.string(), pa.large_string(), pa.string_view(), pa.binary(), pa.dictionary(pa.int8(), pa.string())],
 )
 def test_keys_of_any_text_type_across_row_groups(write, kind):
+    if kind == pa.string_view() and int(pa.__version__.split(".")[0]) < 21:
+        pytest.skip("this pyarrow cannot write views to Parquet")
     keys = pa.array(["a", "b", None, "b", "a"], kind)
     path = write("a.parquet", {"sensor": keys, "x": range(5)}, row_group_size=2)
     assert read(path).values == {"a": [0, 4], "b": [1, 3], "(null)": [2]}

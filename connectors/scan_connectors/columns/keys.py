@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from scan_connectors.columns.numbers import plain
 from scan_connectors.contract import series_name
 from scan_connectors.errors import UsageError
+from scan_connectors.support.zones import as_strings
 
 NULL_KEY = "(null)"
 
@@ -85,7 +86,7 @@ def _labels(entries: pa.Array, trim: bool) -> pa.Array:
     entries = plain(entries)
     if pa.types.is_fixed_size_binary(entries.type):
         entries = pa.array([cell and cell.hex() for cell in entries.to_pylist()], pa.string())
-    labels = entries.cast(pa.string())
+    labels = as_strings(entries)
     if trim:
         labels = pc.utf8_trim(labels, " \t\r\n\0\u00a0")
         if pc.string_is_ascii(labels).false_count:

@@ -59,6 +59,8 @@ def plain(column: pa.Array | pa.ChunkedArray) -> pa.Array:
         return column
     try:
         return column.cast(pa.string())
+    except pa.ArrowNotImplementedError:  # pyarrow 17 cannot cast views
+        return plain(pa.array(column.to_pylist(), pa.large_binary()))
     except pa.ArrowInvalid:
         cells = column.to_pylist()
         return pa.array([cell and cell.decode(errors="backslashreplace") for cell in cells], pa.string())

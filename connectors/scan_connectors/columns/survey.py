@@ -35,6 +35,7 @@ from scan_connectors.columns.times import epoch_unit
 from scan_connectors.columns.units import Units, split_measures
 from scan_connectors.errors import UsageError
 from scan_connectors.options import Options
+from scan_connectors.support.zones import as_strings
 
 CELLS_JUDGED = 1000
 # Enough to show a pattern, and too few for any change to be found in, so waiting for them delays no event.
@@ -140,7 +141,7 @@ class Survey:
             return False
         if format == SERIAL:
             return in_serial_range(self.numbers(name))
-        cells = tidy(self.written(name)[:CELLS_JUDGED].cast(pa.string()))
+        cells = tidy(as_strings(self.written(name)[:CELLS_JUDGED]))
         return bool(2 * pc.match_substring_regex(cells, pattern_of(format)).true_count > len(cells))
 
     def is_steady(self, name: str) -> bool:

@@ -10,6 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from scan_connectors.columns.numbers import NumberReader, plain, tidy
+from scan_connectors.support.zones import local_times
 
 # A "date" or a "clock" is a whole one. The others are numbers: "hhmm" is 830 for half past eight.
 Part = Literal["date", "year", "month", "day", "yday", "clock", "hhmm", "hhmmss", "hour", "minute", "second"]
@@ -50,7 +51,7 @@ def _clock(parts: Mapping[Part, pa.Array | pa.ChunkedArray]) -> pa.Array | None:
 def _text(column: pa.Array | pa.ChunkedArray) -> pa.Array:
     cells = plain(column)
     if pa.types.is_timestamp(cells.type):
-        cells = cells.cast(pa.date32(), safe=False)
+        cells = local_times(cells).cast(pa.date32(), safe=False)
     return tidy(cells.cast(pa.string()))
 
 

@@ -16,6 +16,7 @@ from scan_connectors.columns.survey import CELLS_JUDGED, NUMERIC, ROWS_TO_JUDGE,
 from scan_connectors.columns.time_formats import MOST, SERIAL, format_of_numbers
 from scan_connectors.columns.time_parts import Part
 from scan_connectors.errors import UsageError
+from scan_connectors.support.zones import as_strings
 
 Parts = dict[Part, str]
 
@@ -97,7 +98,7 @@ def counts_time(survey: Survey, name: str) -> bool:
 
 
 def _seconds(survey: Survey, name: str) -> np.typing.NDArray[np.float64]:
-    return clock_seconds(tidy(survey.written(name)[:CELLS_JUDGED].cast(pa.string())))
+    return clock_seconds(tidy(as_strings(survey.written(name)[:CELLS_JUDGED])))
 
 
 def time_format(survey: Survey, name: str) -> str | None:
@@ -145,7 +146,7 @@ def _date_and_clock(survey: Survey, time: str | None) -> Parts:
 
 
 def _texts(survey: Survey, name: str) -> pa.Array:
-    return tidy(survey.written(name)[:CELLS_JUDGED].cast(pa.string()))
+    return tidy(as_strings(survey.written(name)[:CELLS_JUDGED]))
 
 
 def _is_dotted(survey: Survey, name: str) -> bool:

@@ -14,6 +14,7 @@ from scan_connectors.columns.roles import Columns
 from scan_connectors.columns.survey import Survey
 from scan_connectors.formats.rows import SAMPLE_ROWS
 from scan_connectors.options import Options
+from scan_connectors.support.zones import as_strings
 
 
 def with_late_keys(columns: Columns, tables: Iterator[pa.Table], options: Options, where: str) -> Columns:
@@ -47,9 +48,9 @@ def _judged(columns: Columns, name: str, survey: Survey) -> Columns:
 
 
 def _first_other(cells: pa.ChunkedArray, first: pa.ChunkedArray) -> int:
-    return int(pc.index(pc.not_equal(plain(cells).cast(pa.string()), first[0]), True).as_py())
+    return int(pc.index(pc.not_equal(as_strings(plain(cells)), first[0]), True).as_py())
 
 
 def _as_text(table: pa.Table) -> pa.Table:
     """The parts of a dataset may give a column different types."""
-    return pa.table([plain(cells).cast(pa.string()) for cells in table.columns], names=table.column_names)
+    return pa.table([as_strings(plain(cells)) for cells in table.columns], names=table.column_names)

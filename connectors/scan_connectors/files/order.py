@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from scan_connectors.columns.stretches import clock_step, is_shuffled
 from scan_connectors.contract import Batch
 from scan_connectors.durations import PER_SECOND
+from scan_connectors.support.zones import as_strings
 
 # A line of line protocol with no timestamp means "now", which is after everything in a log.
 NO_TIME = np.iinfo(np.int64).max
@@ -141,7 +142,7 @@ def judge_clock(stamps: NDArray[Any], files: NDArray[np.int32], kind: pa.DataTyp
         return None
     times = pa.array(stamps[at - 1 : at + 1].copy()).view(kind)
     shown = times.cast(pa.timestamp("s", kind.tz), safe=False) if pa.types.is_timestamp(kind) else times
-    before, after = shown.cast(pa.string()).to_pylist()
+    before, after = as_strings(shown).to_pylist()
     return ClockStep(before, after, backwards)
 
 

@@ -46,7 +46,11 @@ def _storable(column: pa.ChunkedArray) -> pa.ChunkedArray | pa.Array:
 
         column = pc.run_end_decode(column)
     if pa.types.is_dictionary(column.type) and pa.types.is_string_view(column.type.value_type):
-        column = column.cast(pa.dictionary(column.type.index_type, pa.large_string()))
+        chunks = [  # by hand, since pyarrow 17 cannot cast views
+            pa.DictionaryArray.from_arrays(chunk.indices, as_text(chunk.dictionary.to_pylist()))
+            for chunk in column.chunks
+        ]
+        column = pa.chunked_array(chunks, pa.dictionary(column.type.index_type, pa.large_string()))
     if pa.types.is_primitive(column.type) and not pa.types.is_interval(column.type):
         return column
     try:
