@@ -130,7 +130,7 @@ def _as_json(message: Any) -> Any:
             record[field.name] = {str(key): _cell(inner, value[key]) for key in sorted(value)}
         else:
             record[field.name] = (
-                [_cell(field, v) for v in value] if field.is_repeated else _cell(field, value)
+                [_cell(field, v) for v in value] if _is_repeated(field) else _cell(field, value)
             )
     return record
 
@@ -142,3 +142,8 @@ def _cell(field: Any, value: Any) -> Any:
         known = field.enum_type.values_by_number.get(value)
         return known.name if known else f"#{value}"
     return "" if isinstance(value, bytes) else value
+
+
+def _is_repeated(field: Any) -> bool:
+    """Old releases of protobuf have only `label`, and new ones only `is_repeated`."""
+    return bool(field.is_repeated if hasattr(field, "is_repeated") else field.label == field.LABEL_REPEATED)
