@@ -44,6 +44,6 @@ def positions_of(words: Ints, clock: Clock | None, settings: Settings) -> Floats
 def _local(words: Ints, clock: Clock, zone: str | None) -> Ints:
     if zone in (None, "UTC", "+00:00"):
         return words
-    import pyarrow.compute as pc
+    from scan_connectors.support.zones import local_times
 
-    return Clock(clock.unit).encode(pc.local_timestamp(Clock(clock.unit, zone).decode(words)))
+    return Clock(clock.unit).encode(local_times(Clock(clock.unit, zone).decode(words)))
