@@ -195,7 +195,8 @@ def _days(fields: Fields, day: NDArray[np.int64], month: NDArray[np.int64]) -> t
     short = pc.binary_length(fields.text("year")).to_numpy() == 2
     year = np.where(short, year + np.where(year < 69, 2000, 1900), year)  # as POSIX strptime does
     months = ((year - 1970) * 12 + month - 1).astype("datetime64[M]")
-    start, end = (edge.astype("datetime64[D]").astype(np.int64) for edge in (months, months + 1))
+    following = months + np.timedelta64(1, "M")
+    start, end = (edge.astype("datetime64[D]").astype(np.int64) for edge in (months, following))
     return start + day - 1, (month >= 1) & (month <= 12) & (day >= 1) & (day <= end - start)
 
 
