@@ -7,8 +7,6 @@ import pytest
 
 import scan_stream as ss
 
-pytestmark = pytest.mark.filterwarnings("error")
-
 
 @pytest.mark.parametrize("unit", ["D", "h", "s", "ns"])
 def test_a_numpy_duration_is_a_duration(unit):

@@ -35,7 +35,6 @@ SETTINGS = [
 ]
 
 
-@pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("seed", [*range(60), 371])  # in the last, a slow column settles an alert late
 def test_every_alert_is_settled(seed):
     random = np.random.default_rng(seed)

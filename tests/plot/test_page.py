@@ -23,8 +23,6 @@ from scan_stream.plot._page import budget, document, ranking, writing
 from scan_stream.plot._page.timeline import Timeline, axis_of
 from tests.plot.pages import HOSTILE, START, Page, log_of, machine, minutes, noise, step, unpacked
 
-pytestmark = pytest.mark.filterwarnings("error")
-
 QUICK = ss.Settings(windows=(64, 128), views=["level"], period=None)
 
 

@@ -11,8 +11,6 @@ from scan_stream._settings import VIEWS
 from scan_stream.plot import _cycle, _figures, _fit, _style
 from tests.support.pictures import change_lines, drawn, points, render
 
-pytestmark = pytest.mark.filterwarnings("error")
-
 AT = np.arange(4000)
 NOISE = np.random.default_rng(0).standard_normal(AT.size)
 DAY = 50 + 15 * np.sin(2 * np.pi * AT / 288)

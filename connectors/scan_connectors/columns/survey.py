@@ -35,6 +35,7 @@ from scan_connectors.columns.times import epoch_unit
 from scan_connectors.columns.units import Units, split_measures
 from scan_connectors.errors import UsageError
 from scan_connectors.options import Options
+from scan_connectors.support.zones import as_strings
 
 CELLS_JUDGED = 1000
 # Enough to show a pattern, and too few for any change to be found in, so waiting for them delays no event.
@@ -95,7 +96,7 @@ class Survey:
 
     def texts(self, name: str) -> pa.Array:
         """The first written cells, as tidied text."""
-        return tidy(self.written(name)[:CELLS_JUDGED].cast(pa.string()))
+        return tidy(as_strings(self.written(name)[:CELLS_JUDGED]))
 
     def _may_hide_readings(self, name: str) -> bool:
         spelled = words(name)

@@ -11,6 +11,7 @@ import pyarrow as pa
 from scan_connectors.alerts.events import Event, as_objects
 from scan_connectors.alerts.sentences import phrase
 from scan_connectors.outputs.terminal import printable
+from scan_connectors.support.zones import as_strings
 from scan_stream._engine.clock import Clock, seconds_of
 
 _USUAL_REACH = 250  # points on each side with which a chart opens: a few pixels for each
@@ -37,9 +38,7 @@ def rows_of(events: pa.Table, zone: str | None) -> list[dict[str, Any]]:
             "columns": [printable(name) for name in json.loads(event["columns"] or "{}")],
             "reach": _reach(event),
         }
-        for event, text, at in zip(
-            as_objects(batch), times.cast(pa.string()).to_pylist(), seconds, strict=True
-        )
+        for event, text, at in zip(as_objects(batch), as_strings(times).to_pylist(), seconds, strict=True)
     ]
 
 
