@@ -11,6 +11,9 @@ DEVELOPMENT := $(VENV)/.installed-$(EXTRAS)
 # A file's tests stay on one worker, to share its fixtures. tests/conftest.py puts the files in order.
 PYTEST := $(BIN)/python -m pytest --dist loadfile --no-loadscope-reorder
 
+# The tests start Python hundreds of times, and each start would compile the sources anew.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo dev kernels test test-slow lint
 
 demo: $(RUNTIME)

@@ -31,7 +31,7 @@ def faults(random):
         return (first_day * DAY <= AT) & (last_day * DAY > AT)
 
     day = np.sin(2 * np.pi * AT / DAY)
-    load = np.convolve(random.standard_normal(AT.size + 79), np.hanning(80), "valid")
+    load = np.convolve(random.standard_normal(AT.size + 59), np.hanning(60), "valid")
     chatter = random.choice([-1, 1], AT.size) + noise(0.1)  # with the mean and spread of `noise`
     steady = noise()
     heating = (AT % DAY >= DAY / 3) & (AT % DAY < 3 * DAY / 4)

@@ -14,6 +14,8 @@ import pytest
 from tests.support.cli import TIMEOUT, events_of, scan_stream, start
 from tests.support.events import read_rows
 
+pytestmark = pytest.mark.slow
+
 SIGNALS = pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 STEP = "".join(f"pump value={8 * (i >= 500) + i * 7 % 5 / 5} {10**18 + i * 10**9}\n" for i in range(4000))
 
@@ -110,7 +112,6 @@ main()
 """
 
 
-@pytest.mark.slow
 def test_killed_replay_carries_on_with_no_event_lost_or_repeated(long_log, tmp_path):
     names = ["out.parquet", "out.jsonl", "out.csv", "parts/"]
     whole, killed, checkpoint = tmp_path / "whole", tmp_path / "killed", tmp_path / "state"

@@ -11,6 +11,8 @@ import pytest
 
 from tests.support.cli import TIMEOUT, scan_stream
 
+pytestmark = pytest.mark.slow
+
 RUN = ["run", "-", "--format=line-protocol"]
 # The real command, but its detector takes no point until a pipe is closed. It may pose as the compiler.
 HELD = """
@@ -123,7 +125,6 @@ def test_a_full_backlog_holds_the_input_back_and_loses_nothing():
         assert (process.wait(), process.stderr.read()) == (0, "")
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("unbuffered", ["", "1"])
 def test_events_never_land_inside_a_line(unbuffered):
     lines = readings(4000, series=15)

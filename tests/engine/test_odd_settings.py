@@ -21,6 +21,8 @@ from tests.support.engine import (
 )
 from tests.support.signals import STREAMS, stream
 
+pytestmark = pytest.mark.slow
+
 CASES = int(os.environ.get("SCAN_STREAM_TEST_CASES", "88"))  # raise it for a longer search
 CROWDED = {"n_boot": 1, "alpha": 1.0, "min_score": 0, "radius": 0}  # as many votes and alerts as can be
 CORNERS = {

@@ -29,6 +29,7 @@ def printed(x, s):
 
 
 @pytest.mark.parametrize(("seed", "name"), list(enumerate(SERIES)))
+@pytest.mark.slow
 def test_detect_gives_what_the_printed_algorithms_give(seed, name):
     x = SERIES[name]()
     settings = ss.Settings.paper(len(x), seed=seed)

@@ -9,6 +9,8 @@ from benchmarks import field, parts
 from benchmarks._cases import CHANGES, QUIET, make
 from scan_stream import Settings
 
+pytestmark = pytest.mark.slow
+
 SEEDS = range(6)
 # F1, and the share of the changes found that have the right kind. The usual floors allow one slip.
 USUAL_FLOORS = (0.93, 0.8)

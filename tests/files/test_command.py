@@ -9,6 +9,8 @@ import pytest
 from scan_stream import detect
 from tests.support.cli import TIMEOUT, events_of, start
 
+pytestmark = pytest.mark.slow
+
 
 def steps(size, spacing=1000):
     return (np.random.default_rng(0).normal(size=size) + 6 * (np.arange(size) // spacing % 2)).round(3)
@@ -35,7 +37,6 @@ def test_a_pipe_gives_events_while_it_is_still_open():
     assert process.returncode == 0
 
 
-@pytest.mark.slow
 def test_a_killed_replay_carries_on(write, tmp_path):
     size = 1_200_000
     path = write("a.parquet", {"time": np.arange(size)[::-1], "x": steps(size, 50_000)})

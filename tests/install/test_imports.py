@@ -6,7 +6,7 @@ import sys
 import pytest
 
 OPTIONAL = {"river", "kafka", "matplotlib", "pyspark", "psycopg", "urllib3", "prometheus_client"}
-OPTIONAL |= {"fastavro", "google.protobuf", "python_calamine"}
+OPTIONAL |= {"fastavro", "google.protobuf", "python_calamine", "bokeh"}
 HEAVY = OPTIONAL | {"numba", "numpy", "pyarrow", "rich"}
 _REPORT = """
 import atexit, sys

@@ -4,7 +4,6 @@ import errno
 import re
 import subprocess
 import sys
-import warnings
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -13,6 +12,7 @@ import pyarrow as pa
 import pyarrow.csv
 import pyarrow.parquet as pq
 import pytest
+from kafka import KafkaAdminClient
 from matplotlib.figure import Figure
 from PIL import Image
 
@@ -20,15 +20,12 @@ from scan_connectors.errors import UnavailableError, UsageError
 from scan_stream._cli import plot
 from scan_stream.plot import _figures
 from tests.plot.pages import data_in
+from tests.support.brokers import apache, messages_of, modern  # noqa: F401
 from tests.support.cli import events_of, scan_stream
 from tests.support.databases.fixtures import postgres  # noqa: F401
 from tests.support.databases.stores import PostgresStore
 
-with warnings.catch_warnings():  # kafka-python reads its schemas in a way that Python 3.11 deprecates
-    warnings.filterwarnings("ignore", "(read|open)_text is deprecated", DeprecationWarning)
-    from kafka import KafkaAdminClient
-
-    from tests.support.brokers import apache, messages_of, modern  # noqa: F401
+pytestmark = pytest.mark.slow
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 POINTS = 1200
@@ -86,7 +83,6 @@ def test_a_pipe_out_of_order_with_awkward_names(tmp_path):
     assert "Glyph" not in said
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("server", ["modern", "apache"])
 def test_a_topic_is_read_to_its_end_and_left_as_it_was(request, server, tmp_path):
     broker = request.getfixturevalue(server)
@@ -105,7 +101,6 @@ def test_a_topic_is_read_to_its_end_and_left_as_it_was(request, server, tmp_path
         assert topic not in str(admin.list_groups())
 
 
-@pytest.mark.slow
 def test_a_database(postgres, tmp_path):  # noqa: F811
     store = PostgresStore(postgres)
     store.add(readings(["a", "b"]))

@@ -178,6 +178,7 @@ main()
 
 
 @pytest.mark.slow
+@pytest.mark.slow
 def test_a_killed_parquet_replay_loses_and_repeats_nothing(tmp_path, path):
     source, table = tmp_path / "readings", readings(sensors=4, length=6000)
     source.mkdir()
