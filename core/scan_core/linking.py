@@ -19,6 +19,8 @@ import numba
 from llvmlite import binding
 from numba.core import cgutils, compiler, registry, types
 
+from scan_core.twins import Entry, Twin
+
 
 def link_lazily(function: Any, options: dict[str, Any], shared: bool) -> Any:
     """A dispatcher with a twin, which stands in for it wherever another kernel calls it."""
@@ -26,7 +28,7 @@ def link_lazily(function: Any, options: dict[str, Any], shared: bool) -> Any:
     entry.twin = entry
     if not shared:
         entry.twin = numba.njit(function, no_cpython_wrapper=True, pipeline_class=_pipeline(True), **options)
-    entry.twin.__class__, entry.__class__ = _Twin, _Entry
+    entry.twin.__class__, entry.__class__ = Twin, Entry
     return entry
 
 
@@ -45,40 +47,3 @@ def _compilers() -> tuple[Any, Any]:
     except (ImportError, AttributeError):  # a patch release has moved a private name
         return compiler.Compiler, compiler.Compiler
     return EntryPipeline, PartPipeline
-
-
-class _Twin(registry.CPUDispatcher):  # type: ignore[misc]
-    def get_call_template(self, args: Any, kws: Any) -> Any:
-        """Do not compile again for each constant that is passed."""
-        return super().get_call_template(tuple(map(types.unliteral, args)), kws)
-
-
-class _Entry(_Twin):
-    @property
-    def _numba_type_(self) -> Any:
-        return types.Dispatcher(self.twin)
-
-
-def is_kernel(callee: Any) -> bool:
-    return isinstance(callee, types.Dispatcher) and isinstance(callee.dispatcher, _Twin)
-
-
-def declare(context: Any, module: Any, callee: Any, signature: Any) -> Any:
-    """A part is linked in. A shared kernel goes by a name that is bound whenever its caller is loaded."""
-    if not isinstance(callee, _Entry):
-        built = callee.overloads[signature.args]
-        context.add_linking_libs([built.library])
-        return context.declare_function(module, built.fndesc)
-    bind = functools.partial(_bind, callee.py_func.__module__, callee.py_func.__name__, signature.args)
-    context.active_code_library._reload_init.add(bind)
-    shape = context.call_conv.get_function_type(signature.return_type, signature.args)
-    return cgutils.get_or_insert_function(module, shape, bind())
-
-
-def _bind(module: str, name: str, kinds: Any) -> str:
-    entry = getattr(importlib.import_module(module), name)
-    entry.compile(kinds)
-    built = entry.overloads[kinds]
-    symbol = f"{module}.{name}.{hashlib.sha256(str(kinds).encode()).hexdigest()[:16]}"
-    binding.add_symbol(symbol, built.library.get_pointer_to_function(built.fndesc.llvm_func_name))
-    return symbol

@@ -19,7 +19,7 @@ from numba.np.arrayobj import load_item, store_item
 
 from scan_core.borrowing import find_borrowed, is_vector
 from scan_core.calling import Context, address_of, load_fixed
-from scan_core.linking import declare, is_kernel
+from scan_core.twins import declare, is_kernel
 
 _COMPARISONS = {operator.lt: "<", operator.le: "<=", operator.gt: ">", operator.ge: ">=", operator.eq: "=="}
 _ARITHMETIC = {operator.add: "add", operator.sub: "sub", operator.mul: "mul"}

@@ -104,9 +104,6 @@ class Runner:
     def dump(self, name: str) -> bytes:
         return stored.dump(self.settings, self._row(name), name, self._clock, _NOTHING.events)
 
-    def load(self, name: str, data: bytes) -> None:
-        self.take_up(name, stored.parse(data, self.settings))
-
     def take_up(self, name: str, snapshot: stored.Snapshot) -> None:
         if snapshot.clock and self._clock and snapshot.clock != self._clock:
             raise StateError(

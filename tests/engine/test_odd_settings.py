@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import scan_stream as ss
+from scan_stream._engine import stored
 from scan_stream._engine.plan import make_plan
 from scan_stream._engine.runner import Runner
 from scan_stream._engine.stages import NO_TIMES, NO_VALUES, advance, settle
@@ -46,7 +47,7 @@ def assert_promises(x, settings):
     runner, rows = Runner(settings, windows=True), []
     for chunk in np.split(x, random_cuts(len(x) - 2, 6) + 1):
         rows += runner.feed(keys([""] * len(chunk)), chunk, None).events.to_pylist()
-        runner.load("", runner.dump(""))
+        runner.take_up("", stored.parse(runner.dump(""), runner.settings))
     assert rows + runner.flush().events.to_pylist() == as_rows(events)
 
 

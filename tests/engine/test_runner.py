@@ -5,6 +5,7 @@ import pyarrow as pa
 import pytest
 
 import scan_stream as ss
+from scan_stream._engine import stored
 from scan_stream._engine.events import event_schema
 from scan_stream._engine.runner import Runner, SeriesLimitError
 from scan_stream._engine.stages import STRETCH
@@ -112,9 +113,9 @@ def test_a_refused_batch_feeds_nothing():
     with pytest.raises(ValueError, match="Keep to one type"):
         runner.feed(keys(["a", "b"]), two, pa.array([1, 2], pa.timestamp("s")))
     assert (list(runner.names), runner.points, runner.dump("a")) == (["a"], 2, before)
-    runner.load("b", before)
+    runner.take_up("b", stored.parse(before, runner.settings))
     with pytest.raises(SeriesLimitError):
-        runner.load("c", before)
+        runner.take_up("c", stored.parse(before, runner.settings))
 
 
 def test_a_batch_whose_times_are_all_null_is_taken_at_any_point():
@@ -158,7 +159,7 @@ def test_a_series_moves_to_another_runner_or_to_a_detector():
     x, first, second = stream("steps", 5000), Runner(SMALL), Runner(SMALL)
     feed(first, "a", x[:2222])
     feed(second, "a", stream("gappy", 3000))  # all of which the load replaces
-    second.load("a", first.dump("a"))
+    second.take_up("a", stored.parse(first.dump("a"), second.settings))
     detector = ss.StreamDetector.from_bytes(first.dump("a"))
     rest = [feed(runner, "a", x[2222:]).events.to_pylist() for runner in (first, second)]
     assert rest[0] == rest[1] == as_rows(detector.update(x[2222:])) != []
@@ -170,7 +171,7 @@ def test_a_state_that_does_not_fit_is_not_loaded():
     timed.time_type = pa.timestamp("us")
     for runner, message in [(Runner(ss.Settings()), "other settings"), (timed, "times of type int64")]:
         with pytest.raises(ss.StateError, match=message):
-            runner.load("a", source.dump("a"))
+            runner.take_up("a", stored.parse(source.dump("a"), runner.settings))
         assert len(runner) == 0
 
 

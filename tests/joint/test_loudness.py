@@ -57,6 +57,14 @@ def test_what_is_no_shared_change_of_loudness(loudness):
     assert findings(loudness)[1] == []
 
 
+@pytest.mark.parametrize("seed", range(12))
+def test_the_quick_look_turns_away_no_finding(seed, monkeypatch):
+    near_the_bar = spell(*np.random.default_rng(seed).uniform(2.8, 3.8, 3) ** (-1) ** seed)
+    quick = [each[:3] for each in findings(near_the_bar, seed=seed)[1]]
+    monkeypatch.setattr("scan_stream._joint.loudness._may_rise", lambda *_: True)
+    assert quick == [each[:3] for each in findings(near_the_bar, seed=seed)[1]]
+
+
 def test_a_column_that_is_not_watched_does_not_count():
     assert findings(spell(9, 9, 1), watched=(True, False, True))[1] == []
 
