@@ -11,13 +11,10 @@ This reaches into numba, so it is used only with the releases that `releases` li
 from __future__ import annotations
 
 import functools
-import hashlib
-import importlib
 from typing import Any
 
 import numba
-from llvmlite import binding
-from numba.core import cgutils, compiler, registry, types
+from numba.core import compiler
 
 from scan_core.twins import Entry, Twin
 
