@@ -52,7 +52,7 @@ def _say_compiling() -> None:
     wait = "about a minute."
     if not jit.compiles_quickly():
         wait = (
-            f"ten minutes or more, since scan-stream was not tested with numba {numba.__version__}. "
+            f"five to ten minutes, since scan-stream was not tested with numba {numba.__version__}. "
             f"Releases {releases.TESTED[0]} to {releases.TESTED[-1]} take about one."
         )
     say(
