@@ -9,6 +9,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from scan_core.jit import Floats, Ints, borrowed, leaf, shared
 from scan_core.memory import on_stack
@@ -39,6 +40,12 @@ class Outcomes(NamedTuple):
     stop: int
     statistics: Floats
     splits: Ints
+
+
+def is_usable(values: Floats, transform: str) -> NDArray[np.bool_]:
+    """Which of them `take` would not count as missing."""
+    usable = np.abs(values) <= LARGEST_VALUE
+    return usable & (values > 0) if transform == "log-diff" else usable
 
 
 @leaf

@@ -14,9 +14,9 @@ from scan_core.jit import Floats, Ints, Records
 from scan_core.ring import unroll
 from scan_stream._engine import stored
 from scan_stream._engine.clock import Clock
-from scan_stream._engine.intake import LARGEST_VALUE
+from scan_stream._engine.intake import is_usable
 from scan_stream._engine.latest import Latest, latest_in
-from scan_stream._engine.plan import LOG_DIFF, make_plan
+from scan_stream._engine.plan import make_plan
 from scan_stream._engine.positions import on_clock, positions_of
 from scan_stream._engine.stages import settle, step
 from scan_stream._engine.state import NO_TIME, RECORD, head_of, in_doubt, python_view, row_words
@@ -95,9 +95,7 @@ class Columns:
     def _note(self, x: Floats, words: Ints) -> None:
         start, self.seen = self.seen, self.seen + x.shape[1]
         self.last_time = int(words[-1]) if words.size else NO_TIME
-        usable = np.abs(x) <= LARGEST_VALUE
-        if self.plan.transform == LOG_DIFF:
-            usable &= x > 0
+        usable = is_usable(x, self.settings.transform)
         if usable.all() and not self._absent:
             return
         slots = np.arange(start, self.seen) % self.kept

@@ -16,7 +16,7 @@ from scan_core.arrays import first_peak, mean, mean_gap
 from scan_core.jit import Floats, kernel, leaf
 from scan_core.views.period import find_period
 from scan_stream._joint.channels import BLOCK
-from scan_stream._joint.survey import Finding
+from scan_stream._joint.survey import Finding, step_fits
 
 _BLOCKS = 16  # on either side
 SIDE = _BLOCKS * BLOCK
@@ -105,6 +105,5 @@ def _comes_and_goes(loudness: Floats) -> bool:
 def _split(steps: Floats, sign: int) -> int:
     """Where the steps of both sides best part into small and large. Roots keep a wild one from deciding."""
     roots = np.sqrt(steps / steps.mean(axis=1, keepdims=True)).sum(axis=0)
-    splits = np.arange(SIDE // 2, 2 * SIDE - SIDE // 2)
-    fits = -sign * np.cumsum(roots - roots.mean())[splits - 1] / np.sqrt(splits * (2 * SIDE - splits))
+    splits, fits = step_fits(sign * roots)
     return int(splits[first_peak(np.maximum(fits, 0.0))])

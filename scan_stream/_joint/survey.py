@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from scan_core import effect
-from scan_core.jit import Floats
+from scan_core.jit import Floats, Ints
 from scan_stream._engine.events import RELATION
 from scan_stream._joint.channels import BLOCK, block_means, channels_of, mixed, redundancy
 from scan_stream._joint.contrast import FIRST_OCTAVE, Pool, energies, z_scores
@@ -136,7 +136,11 @@ class Survey:
             weights, rows = z @ channels.whitening / channels.scales, self._x[:, stretch]
         else:
             weights, rows = z, channels.agreements[:, stretch]
-        y = mixed(weights[None], rows - rows[:, :1])[0]
-        splits = np.arange(side // 2, 2 * side - side // 2)
-        fits = -np.cumsum(y - y.mean())[splits - 1] / np.sqrt(splits * (2 * side - splits))
+        splits, fits = step_fits(mixed(weights[None], rows - rows[:, :1])[0])
         return near - side + int(splits[fits.argmax()])
+
+
+def step_fits(y: Floats) -> tuple[Ints, Floats]:
+    """The splits in the middle half of `y`, and how well a step up fits at each."""
+    splits = np.arange(y.size // 4, y.size - y.size // 4)
+    return splits, -np.cumsum(y - y.mean())[splits - 1] / np.sqrt(splits * (y.size - splits))

@@ -17,6 +17,7 @@ from scan_connectors.files.order import judge_clock, ticks
 from scan_core.jit import Floats, Ints
 from scan_stream._engine.clock import Clock, seconds_of
 from scan_stream._engine.state import NO_TIME
+from scan_stream._fleet.inputs import codes_and_names, time_words
 from scan_stream._joint.inputs import MOST_COLUMNS
 from scan_stream._joint.rows import LineUp, split_name
 from scan_stream._joint.rows import Readings as Arrivals
@@ -109,15 +110,12 @@ class Gathering:
         self._spool.close()
 
     def _add(self, batch: Batch) -> None:
-        used = batch.series.indices.unique()
+        codes, members = codes_and_names(batch.series)
         places = np.zeros((len(batch.series.dictionary), 2), np.int64)
-        places[used.to_numpy()] = list(map(self._place_of, batch.series.dictionary.take(used).to_pylist()))
+        places[codes] = list(map(self._place_of, members))
         if len(self._found) > self._most:
             raise TooManySeriesError(listed(self._found))
-        words = np.full(len(batch.values), NO_TIME)
-        if batch.times is not None and not pa.types.is_null(batch.times.type):
-            self.clock = self.clock or Clock.of(batch.times.type)
-            words = self.clock.encode(batch.times)
+        words, self.clock = time_words(batch.times, len(batch.values), self.clock)
         numbers, columns = places.take(batch.series.indices.to_numpy(), axis=0).T
         if (chosen := numbers >= 0).any():
             self.points += int(chosen.sum())

@@ -9,9 +9,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from scan_core.jit import Floats, Ints
+from scan_core.jit import Ints
 from scan_stream._engine.events import event_schema
-from scan_stream._engine.intake import LARGEST_VALUE
+from scan_stream._engine.intake import is_usable
 from scan_stream._engine.offline import detect
 from scan_stream._fleet.detectors import Detectors
 from scan_stream._fleet.joint import JointDetectors
@@ -54,7 +54,7 @@ def find_changes(
         for columns, values, words in gathering.chunks(series):
             check_period(settings, times := gathering.times(words))
             found.points += values.size
-            found.usable += np.bincount(columns[_is_usable(values, settings)], minlength=len(names))
+            found.usable += np.bincount(columns[is_usable(values, settings.transform)], minlength=len(names))
             if not needs_whole:
                 members = pa.DictionaryArray.from_arrays(columns.astype(np.int32), names)
                 batches.append(_finals(detectors.feed(members, values, times).events))
@@ -70,10 +70,6 @@ def find_changes(
         found.switches = np.sort(events["index"].filter(events["routine"]).to_numpy())
         found.changes = len(events) - found.switches.size
         yield found, events
-
-
-def _is_usable(values: Floats, settings: Settings) -> np.typing.NDArray[np.bool_]:
-    return (np.abs(values) <= LARGEST_VALUE) & ((values > 0) | (settings.transform != "log-diff"))
 
 
 def _finals(events: pa.RecordBatch) -> pa.RecordBatch:
