@@ -16,12 +16,14 @@ from scan_core.jit import Records
 from scan_core.views.findings import DETAILS
 from scan_stream._engine.clock import Clock
 from scan_stream._engine.state import FIGURES, STATUSES
+from scan_stream._settings import VIEWS
 
 if TYPE_CHECKING:
     import pyarrow as pa
 
 _KINDS = (*KINDS, "silence", "relation")  # no single series' detector finds these two
 SILENCE, RELATION = _KINDS.index("silence"), _KINDS.index("relation")
+NO_VIEW, JOINT_VIEW = -1, -2
 _NO_CLOCK = Clock("us", "UTC")  # types the time columns, all null, of a series without times
 
 
@@ -68,6 +70,9 @@ class Event:
         For a series with a cycle, how far it moved from what is usual at that time.
     columns
         For columns watched as one series, a JSON object of those that moved and the share of each.
+    view
+        The name of the [view](views.md) that found the change. It is `"joint"` for a change that shows only
+        across columns, and None for a silence.
 
     Examples
     --------
@@ -103,6 +108,7 @@ class Event:
     duty_after: float | None = None
     departure: float | None = None
     columns: str | None = None
+    view: str | None = None
 
 
 FIELDS = tuple(field.name for field in dataclasses.fields(Event))
@@ -117,6 +123,7 @@ def to_events(
     for name in ("index", "detected_index", *FIGURES):
         columns[name] = records[name].tolist()
     columns["columns"] = parts or [None] * len(records)
+    columns["view"] = _views(records)
     columns["routine"] = (records["routine"] != 0).tolist()
     for name in DETAILS:
         columns[name] = [None if math.isnan(value) else value for value in records[name].tolist()]
@@ -128,9 +135,8 @@ def to_events(
 def event_schema(time_type: pa.DataType | None) -> pa.Schema:
     import pyarrow as pa
 
-    types = dict.fromkeys(("id", "series", "status", "kind", "columns"), pa.string()) | {
-        "routine": pa.bool_()
-    }
+    types = dict.fromkeys(("id", "series", "status", "kind", "columns", "view"), pa.string())
+    types["routine"] = pa.bool_()
     types |= dict.fromkeys(("index", "detected_index"), pa.int64())
     types |= dict.fromkeys(("time", "detected_time"), _NO_CLOCK.type if time_type is None else time_type)
     return pa.schema([(name, types.get(name, pa.float64())) for name in FIELDS])
@@ -147,6 +153,7 @@ def to_batch(
     columns |= {name: _numbers(records[name]) for name in ("index", "detected_index", *FIGURES)}
     # A silence has no mean on its silent side.
     columns |= {name: _optional_numbers(records[name]) for name in ("mean_before", "mean_after", *DETAILS)}
+    columns["view"] = _optional_strings(_views(records))
     columns["routine"] = _flags(records["routine"] != 0)
     columns["columns"] = _strings(parts) if parts else pa.nulls(len(records), pa.string())
     columns |= {name: clock.decode(records[name]) for name in ("time", "detected_time")}
@@ -177,6 +184,11 @@ def _text_columns(records: Records, series: Sequence[str]) -> dict[str, Sequence
     }
 
 
+def _views(records: Records) -> list[str | None]:
+    names = {**dict(enumerate(VIEWS)), NO_VIEW: None, JOINT_VIEW: "joint"}
+    return [names[number] for number in records["found_by"].tolist()]
+
+
 def tag_of(data: bytes) -> int:
     """A record's tag, for an event that is made outside the kernels."""
     return int.from_bytes(hashlib.blake2b(data, digest_size=8).digest(), "little", signed=True)
@@ -199,6 +211,14 @@ def _optional_numbers(values: Any) -> pa.Array:
 
     buffers = [_flags(~np.isnan(values)).buffers()[1], pa.py_buffer(np.ascontiguousarray(values))]
     return pa.Array.from_buffers(pa.float64(), len(values), buffers)
+
+
+def _optional_strings(texts: Sequence[str | None]) -> pa.Array:
+    import pyarrow as pa
+
+    valid = _flags(np.array([text is not None for text in texts], np.bool_)).buffers()[1]
+    _, *buffers = _strings([text or "" for text in texts]).buffers()
+    return pa.Array.from_buffers(pa.string(), len(texts), [valid, *buffers])
 
 
 def _flags(values: Any) -> pa.Array:

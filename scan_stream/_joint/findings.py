@@ -11,7 +11,7 @@ from scan_core import effect
 from scan_core.jit import Floats, Records
 from scan_core.robust import tame_sides
 from scan_core.views.findings import DETAILS
-from scan_stream._engine.events import RELATION, tag_of
+from scan_stream._engine.events import JOINT_VIEW, RELATION, tag_of
 from scan_stream._engine.state import RECORD
 from scan_stream._joint.columns import Columns
 from scan_stream._joint.loudness import SIDE, loudness_findings
@@ -81,5 +81,5 @@ def _record(x: Floats, split: int) -> Records:
     r["distance"], r["mean_before"], r["mean_after"], r["std_before"], r["std_after"] = figures
     for name in DETAILS:
         r[name] = math.nan
-    r["support"] = 1.0
+    r["support"], r["found_by"] = 1.0, JOINT_VIEW
     return r
