@@ -109,7 +109,9 @@ def vector_instructions() -> Iterator[list[object]]:
     """Compile the hot loops afresh, since a cached kernel cannot be inspected, and read their assembly."""
     import numba
 
-    from scan_core import arrays, bounds, ceilings, dependence, sorting, swal
+    from scan_core.numerics import arrays, sorting
+    from scan_core.numerics import autoregression as dependence
+    from scan_core.scan import bounds, ceilings, swal
 
     floats, counts, entries = np.zeros(64), np.zeros(64, np.int8), np.zeros(64, np.int64)
     for kernel, arguments in (

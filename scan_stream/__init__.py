@@ -14,14 +14,15 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from scan_stream._errors import StateError
+from scan_stream._moved import keep_old_paths
 from scan_stream._settings import Settings
 
 if TYPE_CHECKING:
-    from scan_stream._engine.detector import StreamDetector
+    from scan_stream._detectors.fleet import FleetDetector
+    from scan_stream._detectors.offline import detect
+    from scan_stream._detectors.result import Result
+    from scan_stream._detectors.stream import StreamDetector
     from scan_stream._engine.events import Event
-    from scan_stream._engine.offline import detect
-    from scan_stream._engine.result import Result
-    from scan_stream._fleet_detector import FleetDetector
     from scan_stream._notebook.run import run
 
 __all__ = ["Event", "FleetDetector", "Result", "Settings", "StateError", "StreamDetector", "detect", "run"]
@@ -30,13 +31,15 @@ __version__ = "0.1.0"
 # These need numba, whose import alone takes longer than `scan-stream --help` should.
 _LAZY = {
     "Event": "_engine.events",
-    "FleetDetector": "_fleet_detector",
-    "Result": "_engine.result",
-    "StreamDetector": "_engine.detector",
-    "detect": "_engine.offline",
+    "FleetDetector": "_detectors.fleet",
+    "Result": "_detectors.result",
+    "StreamDetector": "_detectors.stream",
+    "detect": "_detectors.offline",
     "run": "_notebook.run",
 }
-_MODULES = ("drift", "metrics", "plot", "simulate", "spark")
+_MODULES = ("drift", "metrics", "plot", "simulate", "spark", "views")
+
+keep_old_paths()
 
 if not TYPE_CHECKING:
 

@@ -10,7 +10,7 @@ from typing import Any, Literal
 import numpy as np
 from river import base
 
-from scan_stream._engine.detector import StreamDetector
+from scan_stream._detectors.stream import StreamDetector
 from scan_stream._engine.events import Event
 from scan_stream._engine.inputs import as_number
 from scan_stream._errors import StateError

@@ -1,46 +1,37 @@
-"""How kernels are compiled.
-
-With a tested release of numba they take the short cuts of `linking`. With any other they go through numba's
-public interface, which gives the same results after a much longer compilation.
-"""
+"""The decorators that make a function a kernel, and the types that kernels take."""
 
 from __future__ import annotations
 
-import contextlib
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.extending import intrinsic
 from numpy.typing import NDArray
 
-from scan_core.caching import cached_apart, keyed_cache
-from scan_core.emitting import field, with_fields
-from scan_core.releases import IS_TESTED
+from scan_core.compiler import entries, workers
+from scan_core.compiler.backend import compile_lazily
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Records = Any  # an array of records, or one of them: kernels read their fields as attributes
 F = TypeVar("F", bound=Callable[..., Any])
 
-_OWNERS = "meminfo", "parent"  # the fields of an array that keep its memory alive
-
 
 def kernel(function: F) -> F:
     """Compile a function that may allocate arrays."""
-    return _compile(function, allocates=True)
-
-
-def shared(function: F) -> F:
-    """A large kernel that both Python and other kernels call. They all use one copy of its machine code."""
-    return _compile(function, allocates=True, is_shared=True)
+    return cast(F, compile_lazily(function, allocates=True))
 
 
 def leaf(function: F) -> F:
     """Compile a function that allocates nothing, and so can skip reference counting."""
-    return _compile(function, allocates=False)
+    return cast(F, compile_lazily(function, allocates=False))
+
+
+def shared(function: F) -> F:
+    """A large kernel that is compiled and cached by itself. Its callers all use one copy of its code."""
+    return cast(F, compile_lazily(function, allocates=True, is_shared=True))
 
 
 def inline(function: F) -> F:
@@ -48,65 +39,30 @@ def inline(function: F) -> F:
     return cast(F, numba.njit(function, inline="always"))
 
 
-def unchecked(entry: F) -> F:
-    """Call a kernel with the types of its first call. Telling the type of a long tuple takes microseconds."""
-    compiled: Any = None
+def entry(function: F) -> F:
+    """A kernel for Python to call, with exactly the types of its annotations and with contiguous arrays.
 
-    def call(*arguments: Any) -> Any:
-        nonlocal compiled
-        if compiled is None:
-            compiled = cast(Any, entry).compile(tuple(map(numba.typeof, arguments)))
-        return compiled(*arguments)
-
-    return cast(F, call) if compiles_quickly() else entry
-
-
-@intrinsic  # type: ignore[untyped-decorator]
-def borrowed(_: Any, array: Any) -> Any:
-    """An argument of the entry kernel, which outlives the call, with no references counted to its parts.
-
-    Counting is atomic, and a series' state is a dozen views that are handed from kernel to kernel.
+    Nothing checks that, since telling the type of a long tuple takes microseconds. It may be given a
+    `shared` kernel, which other kernels go on calling by its own name.
     """
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        nobody = {name: field(context, builder, array, args[0], name).type(None) for name in _OWNERS}
-        return with_fields(context, builder, array, args[0], **nobody)
-
-    return array(array), emit
+    compiled = function if hasattr(function, "py_func") else kernel(function)
+    return cast(F, functools.wraps(cast(Any, compiled).py_func)(entries.register(compiled).caller()))
 
 
-def compiles_quickly() -> bool:
-    return _short_cuts() is not None
+def callback(function: Callable[[Any], bool]) -> entries.Entry:
+    """A test of one record, which a kernel calls by its `address` and so is compiled without."""
+    return entries.register(compile_lazily(function, allocates=True, has_address=True))
 
 
-def _compile(function: F, *, allocates: bool, is_shared: bool = False) -> F:
-    # No fastmath: a decision must not depend on how a compiler or a processor orders a sum.
-    options: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
-    # Without `_nrt`, a kernel would count references only if its first caller does.
-    options |= _if_known(_nrt=allocates, no_cfunc_wrapper=True)
-    if (short_cuts := _short_cuts()) is None:
-        return cast(F, cached_apart(function, functools.partial(numba.njit, **options)))
-    link_lazily, cache = short_cuts
-    compiled = link_lazily(function, options, is_shared)
-    with contextlib.suppress(RuntimeError):  # nowhere to write: compile in every process instead
-        compiled._cache = cache(function)
-    return cast(F, compiled)
+def array_of(dtype: np.dtype[Any], dimensions: int = 1) -> Any:
+    """To annotate an entry: `Annotated[Records, array_of(EVENT)]`."""
+    return numba.from_dtype(dtype)[(slice(None),) * (dimensions - 1) + (slice(None, None, 1),)]
 
 
-@functools.cache
-def _short_cuts() -> tuple[Any, Any] | None:
-    with contextlib.suppress(ImportError, AttributeError):  # even a patch release may move a private name
-        if IS_TESTED and not numba.config.DISABLE_JIT:
-            from scan_core.linking import link_lazily
-
-            return link_lazily, keyed_cache()
-    return None
+def record_of(dtype: np.dtype[Any]) -> Any:
+    return numba.from_dtype(dtype)
 
 
-def _if_known(**options: bool) -> dict[str, bool]:
-    """Those of these private options that this numba has. They save time, and change no result."""
-    try:
-        from numba.core.cpu import CPUTargetOptions
-    except ImportError:
-        return {}
-    return {name: value for name, value in options.items() if hasattr(CPUTargetOptions, name)}
+def compile_side_by_side(modules: Sequence[str]) -> None:
+    """Have the entries of these modules or packages ready. Spare cores start from the end of the list."""
+    workers.compile_all(modules)

@@ -106,7 +106,7 @@ def _write_page(source: Source, out: Path, tuning: Tuning, flags: dict[str, Any]
 
 
 def _write_picture(source: Source, out: Path, tuning: Tuning, flags: dict[str, Any]) -> list[str]:
-    from scan_stream._engine.offline import detect
+    from scan_stream._detectors.offline import detect
     from scan_stream._run.period import check_period
     from scan_stream.plot import _figures, _style
     from scan_stream.plot._gather import gather

@@ -47,7 +47,8 @@ def _listen_to_compiler(on_start: Callable[[], None], on_end: Callable[[], None]
 def _say_compiling() -> None:
     import numba
 
-    from scan_core import jit, releases
+    from scan_core import jit
+    from scan_core.compiler import releases
 
     wait = "about a minute."
     if not jit.compiles_quickly():

@@ -8,8 +8,8 @@ import numpy as np
 
 from scan_connectors.durations import PER_SECOND
 from scan_core.jit import Floats, Ints
-from scan_stream._engine.state import NO_TIME
 from scan_stream._engine.times import as_times
+from scan_stream._state.records import NO_TIME
 
 if TYPE_CHECKING:
     import pyarrow as pa

@@ -10,17 +10,16 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from scan_core.arrays import fill
-from scan_core.jit import Floats, Records, kernel, leaf
-from scan_core.memory import load, store
-from scan_core.quantiles import median
-from scan_core.simd import LANES, lane_least, reverse, running, splat
-from scan_core.views.findings import Cycle
-from scan_core.views.grid import Grid, binned
-from scan_core.views.learning import DAY, Grids, choose_period, grid_for
-from scan_core.views.profile import take_out
-from scan_stream._engine.plan import LEARN_PERIOD, LOG_BINS, Plan
-from scan_stream._engine.state import State
+from scan_core.cycle.grid import Grid, binned
+from scan_core.cycle.learning import DAY, Grids, choose_period, grid_for
+from scan_core.cycle.profile import Cycle, take_out
+from scan_core.jit import Floats, Ints, Records, entry, kernel, leaf
+from scan_core.numerics.arrays import fill
+from scan_core.numerics.quantiles import median
+from scan_core.simd.memory import borrowed, load, store
+from scan_core.simd.vectors import LANES, lane_least, reverse, running, splat
+from scan_stream._state.plan import LEARN_PERIOD, LOG_BINS, Plan
+from scan_stream._state.row import State, unpack
 
 _POINTS_A_BIN = (16, 256)
 _QUARTER_HOUR = 900.0  # the longer log's bin where it follows a calendar, so that it holds five weeks
@@ -31,22 +30,21 @@ _SET_BACK = 2 * 3600.0  # and when the clock steps back by more than any autumn 
 _SOONEST, _LATEST = 32, 1024  # points between two choices of the period; an eighth of the series otherwise
 
 
-@kernel
-def take_cycle_out(plan: Plan, state: State, values: Floats, start: int) -> tuple[Floats, Cycle]:
-    """The residuals of the places from `start` on, and their cycle. Its period is 0 if there is none."""
-    head, nothing = state.head[0], np.empty(0)
-    if state.gaps.size and (head.period > 0 or head.taken >= head.next_learning):
-        positions = _positions(state, start)
-        grid = _follow(plan, state, values, positions)
-        if head.period > 0 and grid.means.size * grid.width > head.period:
-            turn, daily = turn_of(plan, state), _is_daily(plan, state)
-            residuals, expected, weights = take_out(values, positions, grid, head.period, turn)
-            now, scale = head.position, 1 / head.spacing
-            for i in range(positions.size):
-                positions[i] = (positions[i] - now) * scale
-            period, turn = head.period / head.spacing, turn / head.spacing
-            return residuals, Cycle(expected, weights, positions, period, turn, daily, head.punctual != 0)
-    return values, Cycle(nothing, nothing, nothing, 0.0, 0.0, False, False)
+@entry
+def take_cycle_out(plan: Plan, row: Ints, values: Floats, start: int) -> tuple[Floats, Cycle] | None:
+    """The residuals of the places from `start` on, and their cycle, if they have one."""
+    state = unpack(plan, borrowed(row))
+    head, positions = state.head[0], _positions(state, start)
+    grid = _follow(plan, state, values, positions)
+    if not (head.period > 0 and grid.means.size * grid.width > head.period):
+        return None
+    turn, daily = turn_of(plan, state), _is_daily(plan, state)
+    residuals, expected, weights = take_out(values, positions, grid, head.period, turn)
+    now, scale = head.position, 1 / head.spacing
+    for i in range(positions.size):
+        positions[i] = (positions[i] - now) * scale
+    period, turn = head.period / head.spacing, turn / head.spacing
+    return residuals, Cycle(expected, weights, positions, period, turn, daily, head.punctual != 0)
 
 
 @kernel

@@ -11,19 +11,14 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
-from scan_core.effect import KINDS
 from scan_core.jit import Records
-from scan_core.views.findings import DETAILS
 from scan_stream._engine.clock import Clock
-from scan_stream._engine.state import FIGURES, STATUSES
-from scan_stream._settings import VIEWS
+from scan_stream._state.records import DETAILS, FIGURES, KINDS, STATUSES
+from scan_stream.views._registry import name_of
 
 if TYPE_CHECKING:
     import pyarrow as pa
 
-_KINDS = (*KINDS, "silence", "relation")  # no single series' detector finds these two
-SILENCE, RELATION = _KINDS.index("silence"), _KINDS.index("relation")
-NO_VIEW, JOINT_VIEW = -1, -2
 _NO_CLOCK = Clock("us", "UTC")  # types the time columns, all null, of a series without times
 
 
@@ -111,6 +106,15 @@ class Event:
     view: str | None = None
 
 
+def _unpickle(event: Event, values: list[Any]) -> None:
+    """An earlier release's pickle lacks the last fields."""
+    for at, field in enumerate(dataclasses.fields(Event)):
+        object.__setattr__(event, field.name, values[at] if at < len(values) else field.default)
+
+
+Event.__setstate__ = _unpickle  # type: ignore[attr-defined]  # in the class, dataclass may overwrite it
+
+
 FIELDS = tuple(field.name for field in dataclasses.fields(Event))
 
 
@@ -180,13 +184,12 @@ def _text_columns(records: Records, series: Sequence[str]) -> dict[str, Sequence
         "id": [_make_id(name, tag) for name, tag in zip(series, records["tag"].tolist(), strict=True)],
         "series": series,
         "status": [STATUSES[status] for status in records["status"].tolist()],
-        "kind": [_KINDS[kind] for kind in records["kind"].tolist()],
+        "kind": [KINDS[kind] for kind in records["kind"].tolist()],
     }
 
 
 def _views(records: Records) -> list[str | None]:
-    names = {**dict(enumerate(VIEWS)), NO_VIEW: None, JOINT_VIEW: "joint"}
-    return [names[number] for number in records["found_by"].tolist()]
+    return list(map(name_of, records["view"].tolist()))
 
 
 def tag_of(data: bytes) -> int:

@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from scan_core.jit import Floats, Ints, Records, kernel
-from scan_core.memory import recast
-from scan_stream._engine.closes import PAIR
-from scan_stream._engine.plan import Plan
+from scan_core.jit import Floats, Ints, array_of, entry
+from scan_core.simd.memory import recast
+from scan_stream._engine.progress import Walk
 from scan_stream._engine.stages import advance
-from scan_stream._engine.state import RECORD, view
+from scan_stream._state.plan import Plan
+from scan_stream._state.row import HEAD
 
 
 class Groups(NamedTuple):
@@ -23,17 +23,7 @@ class Groups(NamedTuple):
     times: Ints
 
 
-class Found(NamedTuple):
-    """What some groups raised, each record with the row of the batch that raised it."""
-
-    events: Records
-    event_rows: Ints
-    pairs: Records
-    pair_rows: Ints
-    missing: int
-
-
-@kernel
+@entry
 def group(codes: Ints, group_of: Ints, count: int, values: Floats, times: Ints) -> Groups:
     """A stable counting sort of the rows by `group_of[codes]`."""
     edges = np.zeros(count + 2, np.int64)
@@ -52,44 +42,31 @@ def group(codes: Ints, group_of: Ints, count: int, values: Floats, times: Ints) 
     return Groups(edges[: count + 1], rows, grouped, grouped_times)
 
 
-@kernel
+@entry
 def advance_groups(
     plan: Plan,
     windows: Ints,
-    block: Ints,
+    hints: Ints,
+    block: Annotated[Ints, array_of(np.dtype(np.int64), 2)],
     slots: Ints,
     first: int,
     groups: Groups,
     positions: Floats,
     with_pairs: bool,
-) -> Found:
-    """Feed groups `first`, `first + 1`, ... to rows `slots` of one block."""
-    parts = []
-    event_count = pair_count = missing = 0
+) -> tuple[Walk | None, int, int]:
+    """Feed groups `first`, `first + 1`, ... to rows `slots` of one block, until one's walk needs Python.
+
+    Return that walk, how many groups were fed, and how many of their values were missing.
+    """
+    missing = 0
     for i, slot in enumerate(slots):
-        start, stop = groups.edges[first + i], groups.edges[first + i + 1]
-        head = view(plan, block[slot]).head[0]
-        offset, missing = start - head.seen, missing - head.missing
-        values, times = groups.values[start:stop], groups.times[start:stop]
-        words = advance(plan, windows, block[slot], values, times, positions[start:stop], with_pairs)
-        events, pairs = recast(words[0], RECORD), recast(words[1], PAIR)
+        row, own = block[slot], slice(groups.edges[first + i], groups.edges[first + i + 1])
+        head = recast(row, HEAD)[0]
+        missing -= head.missing
+        walk = advance(
+            plan, windows, hints, row, groups.values[own], groups.times[own], positions[own], with_pairs
+        )[0]
         missing += head.missing
-        if events.size + pairs.size:
-            parts.append((events, pairs, offset))
-            event_count, pair_count = event_count + events.size, pair_count + pairs.size
-    found = Found(
-        np.empty(event_count, RECORD),
-        np.empty(event_count, np.int64),
-        np.empty(pair_count, PAIR),
-        np.empty(pair_count, np.int64),
-        missing,
-    )
-    e = p = 0
-    for events, pairs, offset in parts:
-        for event in events:
-            found.events[e], found.event_rows[e] = event, groups.rows[offset + event.detected_index]
-            e += 1
-        for pair in pairs:
-            found.pairs[p], found.pair_rows[p] = pair, groups.rows[offset + pair.detected_index]
-            p += 1
-    return found
+        if walk is not None:
+            return walk, i + 1, missing
+    return None, slots.size, missing

@@ -1,6 +1,6 @@
 """The first two stages: clean a chunk, then test every window pair that it completes.
 
-Neither depends on the vote, so the tests of one stretch can run on any thread, in any order.
+Neither depends on the vote, so the tests of one part can run on any thread, in any order.
 """
 
 from __future__ import annotations
@@ -11,13 +11,15 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from scan_core.jit import Floats, Ints, borrowed, leaf, shared
-from scan_core.memory import on_stack
-from scan_core.pairs import scan_pairs
-from scan_core.ring import unroll
-from scan_core.vote import SIZES
-from scan_stream._engine.plan import LOG_DIFF, NO_TRANSFORM, Plan, pair_test
-from scan_stream._engine.state import NO_TIME, view
+from scan_core.jit import Floats, Ints, entry, leaf, shared
+from scan_core.numerics.ring import unroll
+from scan_core.scan.pairs import scan_pairs
+from scan_core.scan.vote import SIZES
+from scan_core.simd.memory import borrowed, on_stack
+from scan_stream._engine.plan import pair_test
+from scan_stream._state.plan import LOG_DIFF, NO_TRANSFORM, Plan
+from scan_stream._state.records import NO_TIME
+from scan_stream._state.row import unpack
 
 LARGEST_VALUE = 1e100  # beyond it, squares overflow; such readings are sentinels, and count as missing
 _ROUNDING = 4 * np.finfo(np.float64).eps
@@ -64,7 +66,7 @@ def pairs_between(start: int, stop: int, size: int) -> tuple[int, int]:
 @shared
 def take(plan: Plan, windows: Ints, row: Ints, raw: Floats, raw_times: Ints, raw_positions: Floats) -> Points:
     """Skip what is missing and apply the transform. `raw_times` is empty if there are no times."""
-    state = view(plan, borrowed(row))
+    state = unpack(plan, borrowed(row))
     head = state.head[0]
     start, lead = head.taken, 0
     for size in windows:
@@ -116,3 +118,6 @@ def scan(plan: Plan, windows: Ints, points: Points, start: int, stop: int) -> Ou
             scan_pairs(x, size, first, pair_test(plan), not plan.merge, statistics[at:end], splits[at:end])
         at = end
     return Outcomes(start, stop, statistics, splits)
+
+
+scan_part = entry(scan)

@@ -5,8 +5,9 @@ from __future__ import annotations
 from typing import NamedTuple
 
 from scan_core.jit import Ints
-from scan_stream._engine.plan import Plan
-from scan_stream._engine.state import NO_TIME, python_view
+from scan_stream._state.plan import Plan
+from scan_stream._state.records import NO_TIME
+from scan_stream._state.row import unpack_in_python
 
 
 class Latest(NamedTuple):
@@ -16,7 +17,7 @@ class Latest(NamedTuple):
 
 
 def latest_in(plan: Plan, row: Ints) -> Latest:
-    state = python_view(plan, row)
+    state = unpack_in_python(plan, row)
     seen, place = int(state.head[0]["seen"]), int(state.head[0]["taken"]) - 1
     if place < 0:
         return Latest(seen, -1, NO_TIME)

@@ -1,61 +1,22 @@
-"""Settings as kernels read them: plain numbers, with every buffer size and delay worked out."""
+"""From settings to the plan that kernels read."""
 
 from __future__ import annotations
 
 import functools
 import math
-from typing import NamedTuple
 
 import numpy as np
 
-from scan_core.check import FIRM
+from scan_core.check.candidate import FIRM
 from scan_core.jit import Ints, leaf
-from scan_core.pairs import PairTest
-from scan_core.views.findings import LEVEL
-from scan_stream._settings import VIEWS, Settings, period_seconds
+from scan_core.scan.pairs import PairTest
+from scan_stream._settings import Settings, period_seconds
+from scan_stream._state.plan import DIFF, LEARN_PERIOD, LOG_DIFF, NO_TRANSFORM, Plan
+from scan_stream.views._base import BaseView
+from scan_stream.views._loading import load_views
 
-NO_TRANSFORM, DIFF, LOG_DIFF = range(3)
-LEARN_PERIOD = -1.0
-LOG_BINS = (1280, 3360)  # of the two logs of a cycle; the longer is five weeks of quarter hours
 _SMALLEST_SIDE = 256
-_REMEMBERED = 40  # final changes: twenty turns of a duty cycle
-
-
-class Plan(NamedTuple):
-    alpha: float
-    n_boot: int
-    horizon: int
-    seed: int
-    use_ks: bool
-    remove_step: bool
-    merge: bool
-    check: bool
-    min_score: float
-    min_effect: float
-    min_shift: float
-    direction: int  # +1, -1, or 0 for both
-    transform: int
-    views: int  # a bit for each that runs
-    period: float  # in points or seconds; 0 for none, or LEARN_PERIOD
-    calendar: bool  # whether the series' times are dates, with days and weeks in them
-    tick: int  # and if so the nanoseconds in their unit
-    hide_routine: bool
-    sizes: int  # how many window sizes there are
-    needed: int  # and how many of them must vote
-    firm: int  # a cluster with this many bounds its neighbour's side, and has no handicap
-    recheck: int  # the window size at whose closes the newest firm cluster is checked again
-    least: int  # the fewest points that make a regime
-    radius: int
-    span: int
-    side: int  # the most points on either side of a candidate that are compared
-    reach: int  # how far the check may move a candidate
-    context: int  # how many points the check learns the noise from
-    lookahead: int  # of which at most this many follow the candidate
-    delay: int  # no change stays open for more points than this
-    most_values: int
-    most_votes: int
-    most_alerts: int
-    most_past: int
+REMEMBERED = 40  # final changes: twenty turns of a duty cycle
 
 
 @functools.lru_cache(maxsize=64)
@@ -75,7 +36,11 @@ def make_plan(settings: Settings) -> tuple[Plan, Ints]:
     region = settings.horizon + windows[-1] if settings.merge else 2 * windows[-1]
     delay = region + span + radius + 2 * reach
     context, lookahead = 5 * side, 3 * side // 2
-    views = settings.views if settings.check else ("level",)
+    views = views_of(settings)
+    votes, surveys = (
+        any(view.cadence == "vote" for view in views),
+        any(view.cadence != "vote" for view in views),
+    )
     plan = Plan(
         alpha=settings.alpha,
         n_boot=settings.n_boot,
@@ -90,7 +55,9 @@ def make_plan(settings: Settings) -> tuple[Plan, Ints]:
         min_shift=settings.min_shift,
         direction={"both": 0, "up": 1, "down": -1}[settings.direction],
         transform={"none": NO_TRANSFORM, "diff": DIFF, "log-diff": LOG_DIFF}[settings.transform],
-        views=sum(1 << VIEWS.index(name) for name in views),
+        votes=votes,
+        surveys=surveys,
+        early=votes and needed == 1 and any(view.allows_early_alerts for view in views),  # worth one vote
         period=_period(settings),
         calendar=False,
         tick=1,
@@ -110,29 +77,25 @@ def make_plan(settings: Settings) -> tuple[Plan, Ints]:
         most_values=context + max(0, delay - 2 * reach - lookahead),
         most_votes=sum(delay // size + 3 for size in windows),
         most_alerts=min(delay // windows[0] + 2, 96),
-        most_past=0 if views == ("level",) else _REMEMBERED,
+        most_past=REMEMBERED if surveys else 0,
     )
     return plan, np.array(windows, np.int64)
 
 
+@functools.lru_cache(maxsize=64)
+def views_of(settings: Settings) -> tuple[BaseView, ...]:
+    """Those that run. Without the check there is only the vote."""
+    return load_views(settings.views if settings.check else ["level"])
+
+
 def follows_cycle(settings: Settings) -> bool:
-    return settings.check and "cycle" in settings.views and settings.period is not None
+    return settings.period is not None and any(view.needs_cycle for view in views_of(settings))
 
 
 def _period(settings: Settings) -> float:
     if not follows_cycle(settings):
         return 0.0
     return settings.period if isinstance(settings.period, float) else period_seconds(settings) or LEARN_PERIOD
-
-
-@leaf
-def runs(plan: Plan, view: int) -> bool:
-    return bool(plan.views >> view & 1)
-
-
-@leaf
-def level_alone(plan: Plan) -> bool:
-    return plan.views == 1 << LEVEL
 
 
 @leaf

@@ -7,9 +7,10 @@ import numpy as np
 from scan_connectors.durations import PER_SECOND
 from scan_core.jit import Floats, Ints
 from scan_stream._engine.clock import Clock
-from scan_stream._engine.plan import Plan, follows_cycle
-from scan_stream._engine.state import NO_TIME
+from scan_stream._engine.plan import follows_cycle
 from scan_stream._settings import Settings, period_seconds
+from scan_stream._state.plan import Plan
+from scan_stream._state.records import NO_TIME
 
 _BY_POINTS = np.empty(0)
 

@@ -12,19 +12,21 @@ import pyarrow as pa
 from scan_core.jit import Floats, Ints, Records
 from scan_stream._engine import stored
 from scan_stream._engine.clock import Clock
+from scan_stream._engine.engine import CHUNK, NO_PAIRS, NO_TIMES, engine_for
 from scan_stream._engine.events import to_batch, to_pair_batch
-from scan_stream._engine.groups import Found, Groups, advance_groups, group
+from scan_stream._engine.groups import Groups, advance_groups, group
 from scan_stream._engine.inputs import check_threads
 from scan_stream._engine.latest import Latest, latest_in
-from scan_stream._engine.plan import make_plan
-from scan_stream._engine.positions import on_clock, positions_of, require_times
-from scan_stream._engine.shelves import Shelves
-from scan_stream._engine.stages import NO_PAIRS, NO_TIMES, STRETCH, advance_long, in_order, settle
-from scan_stream._engine.state import RECORD, head_of
+from scan_stream._engine.pool import RowPool
+from scan_stream._engine.positions import positions_of, require_times
+from scan_stream._engine.progress import PAIR
+from scan_stream._engine.threads import in_order
 from scan_stream._errors import StateError
 from scan_stream._settings import Settings
+from scan_stream._state.records import Record, as_array
+from scan_stream._state.row import head_of
 
-_NOTHING = Found(np.empty(0, RECORD), NO_TIMES, NO_PAIRS, NO_TIMES, 0)
+_NO_EVENTS = as_array([])
 
 
 class SeriesLimitError(ValueError):
@@ -37,6 +39,14 @@ class Output(NamedTuple):
     windows: pa.RecordBatch | None
 
 
+class _Raised(NamedTuple):
+    """By some of a batch's series. Each event and pair has the row of the batch that raised it."""
+
+    events: list[Record]
+    event_rows: list[int]
+    pairs: list[tuple[Records, Ints]]
+
+
 class Runner:
     def __init__(
         self, settings: Settings, *, threads: int = 1, windows: bool = False, max_series: int = 1_000_000
@@ -44,8 +54,8 @@ class Runner:
         self.settings = settings
         self.points = self.missing = 0
         self._threads, self._with_pairs, self._max_series = check_threads(threads), windows, max_series
-        self._plan, self._windows = make_plan(settings)
-        self._shelves = Shelves(self._plan)
+        self._engine = engine_for(settings)
+        self._pool = RowPool(self._engine.plan)
         self._slots: dict[str, int] = {}
         self._clock: Clock | None = None
         self._no_events: pa.RecordBatch | None = None
@@ -57,7 +67,7 @@ class Runner:
     @time_type.setter
     def time_type(self, kind: pa.DataType | None) -> None:
         self._clock, self._no_events = None if kind is None else Clock.of(kind), None
-        self._plan = on_clock(self._plan, self._clock)
+        self._engine = engine_for(self.settings, self._clock)
 
     @property
     def names(self) -> KeysView[str]:
@@ -87,22 +97,22 @@ class Runner:
         group_of = np.zeros(len(names), np.int64)
         group_of[used] = order
         groups = group(codes, group_of, slots.size, np.require(values, np.float64, ("C", "A", "W")), words)
-        found = list(self._advance(slots, groups))
+        parts = list(self._advance(slots, groups))
         self.points += len(values)
-        self.missing += sum(part.missing for part in found)
-        return self._output(found, names, codes)
+        self.missing += sum(missing for _, missing in parts)
+        return self._output([raised for raised, _ in parts], names, codes)
 
     def flush(self, names: Iterable[str] | None = None) -> Output:
         """Settle what is open in these series, or in all, and forget them."""
         ending = sorted(self._slots if names is None else {name for name in names if name in self._slots})
-        parts = [settle(self._plan, self._windows, self._row(name)) for name in ending]
+        parts = [self._engine.end(self._row(name)) for name in ending]
         self.drop(ending)
         owners = [name for name, part in zip(ending, parts, strict=True) for _ in range(len(part))]
-        events = self._events(np.concatenate([_NOTHING.events, *filter(len, parts)]), owners)
+        events = self._events(as_array(event for part in parts for event in part), owners)
         return Output(events, np.full(len(owners), -1), self._output([], [], NO_TIMES).windows)
 
     def dump(self, name: str) -> bytes:
-        return stored.dump(self.settings, self._row(name), name, self._clock, _NOTHING.events)
+        return stored.dump(self.settings, self._row(name), name, self._clock, _NO_EVENTS)
 
     def take_up(self, name: str, snapshot: stored.Snapshot) -> None:
         if snapshot.clock and self._clock and snapshot.clock != self._clock:
@@ -113,21 +123,21 @@ class Runner:
         self._claim([name])
         if snapshot.clock:
             self.time_type = snapshot.clock.type
-        stored.restore(snapshot, self._plan, self._row(name))
+        stored.restore(snapshot, self._engine.plan, self._row(name))
 
     def hand_over(self, name: str, other: Runner) -> None:
         """Move a series to a runner with other settings, whose rows are laid out alike."""
-        other.take_up(name, stored.read(self.dump(name), None))
+        other.take_up(name, stored.read(self.dump(name), other.settings))
         self.drop([name])
 
     def start_at(self, name: str, index: int) -> None:
         """Begin a series with no history, as if this many missing points had come."""
         self._claim([name])
         head = head_of(self._row(name))
-        head["seen"] = head["missing"] = index
+        head.seen = head.missing = index
 
     def latest(self, name: str) -> Latest:
-        return latest_in(self._plan, self._row(name))
+        return latest_in(self._engine.plan, self._row(name))
 
     def newest(self, count: int) -> list[str]:
         """The last series to have joined."""
@@ -136,10 +146,10 @@ class Runner:
     def drop(self, names: Iterable[str]) -> None:
         for name in list(names):
             if name in self._slots:
-                self._shelves.release(self._slots.pop(name))
+                self._pool.release(self._slots.pop(name))
 
     def _row(self, name: str) -> Ints:
-        return self._shelves.row(self._slots[name])
+        return self._pool.row(self._slots[name])
 
     def _claim(self, names: list[str]) -> list[int]:
         new = dict.fromkeys(name for name in names if name not in self._slots)
@@ -149,56 +159,60 @@ class Runner:
                 "not a reading, or raise --max-series."
             )
         for name in new:
-            self._slots[name] = self._shelves.claim()
+            self._slots[name] = self._pool.claim()
         return [self._slots[name] for name in names]
 
-    def _advance(self, slots: Ints, groups: Groups) -> Iterator[Found]:
-        """Long series are threaded within themselves; short ones are shared out in runs of like cost."""
-        each, positions = self._shelves.rows_each, positions_of(groups.times, self._clock, self.settings)
-        long = np.diff(groups.edges) > 2 * STRETCH
-        cuts = np.diff(slots // each) | np.diff(groups.edges[:-1] // STRETCH) | long[1:] | long[:-1]
+    def _advance(self, slots: Ints, groups: Groups) -> Iterator[tuple[_Raised, int]]:
+        """Long series are threaded within themselves; short ones are shared out in runs of like cost.
+
+        Each part comes with its count of missing values.
+        """
+        each, positions = self._pool.rows_each, positions_of(groups.times, self._clock, self.settings)
+        long = np.diff(groups.edges) > 2 * CHUNK
+        cuts = np.diff(slots // each) | np.diff(groups.edges[:-1] // CHUNK) | long[1:] | long[:-1]
         bounds = [0, *(np.flatnonzero(cuts) + 1).tolist(), slots.size]
-
-        def short_run(run: tuple[int, int]) -> Found:
-            block, rows = self._shelves.blocks[slots[run[0]] // each], slots[run[0] : run[1]] % each
-            return advance_groups(
-                self._plan, self._windows, block, rows, run[0], groups, positions, self._with_pairs
-            )
-
         runs = [(first, stop) for first, stop in pairwise(bounds) if not long[first]]
-        worth_threads = len(runs) > 1 and groups.values.size > STRETCH // 4
-        yield from in_order(short_run, runs, self._threads if worth_threads else 1)
+        threads = self._threads if len(runs) > 1 and groups.values.size > CHUNK // 4 else 1
+        yield from in_order(lambda run: self._advance_short(slots, groups, positions, *run), runs, threads)
         for g in np.flatnonzero(long).tolist():
-            yield from self._advance_long(
-                self._shelves.row(slots[g]), groups, positions, *groups.edges[g : g + 2]
+            yield self._advance_long(self._pool.row(slots[g]), groups, positions, g)
+
+    def _advance_short(
+        self, slots: Ints, groups: Groups, positions: Floats, first: int, stop: int
+    ) -> tuple[_Raised, int]:
+        engine, raised, missing = self._engine, _Raised([], [], []), 0
+        block = self._pool.blocks[slots[first] // self._pool.rows_each]
+        rows = slots[first:stop] % self._pool.rows_each
+        while rows.size:
+            walk, fed, skipped = advance_groups(
+                engine.plan,
+                engine.windows,
+                engine.hints,
+                block,
+                rows,
+                first,
+                groups,
+                positions,
+                self._with_pairs,
             )
+            row, rows, first, missing = block[rows[fed - 1]], rows[fed:], first + fed, missing + skipped
+            if walk is not None:
+                _add(raised, groups, first - 1, row, engine.finish(row, walk).events, walk.pairs.view(PAIR))
+        return raised, missing
 
-    def _advance_long(
-        self, row: Ints, groups: Groups, positions: Floats, start: int, stop: int
-    ) -> Iterator[Found]:
-        head = head_of(row)
-        offset, missing = start - head["seen"], head["missing"]
-        values, times = groups.values[start:stop], groups.times[start:stop]
-        parts = advance_long(
-            self._plan,
-            self._windows,
-            row,
-            values,
-            times,
-            positions[start:stop],
-            self._with_pairs,
-            self._threads,
-        )
-        for events, pairs in parts:
-            event_rows, pair_rows = (groups.rows[offset + part["detected_index"]] for part in (events, pairs))
-            yield Found(events, event_rows, pairs, pair_rows, 0)
-        yield _NOTHING._replace(missing=int(head["missing"] - missing))
+    def _advance_long(self, row: Ints, groups: Groups, positions: Floats, g: int) -> tuple[_Raised, int]:
+        raised, missing, own = _Raised([], [], []), head_of(row).missing, slice(*groups.edges[g : g + 2])
+        chunk = groups.values[own], groups.times[own], positions[own]
+        for events, pairs in self._engine.feed_long(row, *chunk, self._threads, with_pairs=self._with_pairs):
+            _add(raised, groups, g, row, events, pairs)
+        return raised, head_of(row).missing - missing
 
-    def _output(self, found: list[Found], names: list[str], codes: Ints) -> Output:
-        events, rows = _by_row([(part.events, part.event_rows) for part in found], _NOTHING.events)
+    def _output(self, raised: list[_Raised], names: list[str], codes: Ints) -> Output:
+        parts = [(as_array(each.events), np.array(each.event_rows)) for each in raised if each.events]
+        events, rows = _by_row(parts, _NO_EVENTS)
         windows = None
         if self._with_pairs:
-            pairs, pair_rows = _by_row([(part.pairs, part.pair_rows) for part in found], NO_PAIRS)
+            pairs, pair_rows = _by_row([part for each in raised for part in each.pairs], NO_PAIRS)
             windows = to_pair_batch(pairs, names, codes[pair_rows], self._clock)
         return Output(self._events(events, [names[code] for code in codes[rows].tolist()]), rows, windows)
 
@@ -208,6 +222,16 @@ class Runner:
         if self._no_events is None:  # most small batches raise nothing
             self._no_events = to_batch(records, owners, self._clock)
         return self._no_events
+
+
+def _add(raised: _Raised, groups: Groups, g: int, row: Ints, events: list[Record], pairs: Records) -> None:
+    """What the series of group `g` raised. Its row has counted the whole group by now."""
+    if events or pairs.size:
+        offset = groups.edges[g + 1] - head_of(row).seen
+        raised.events.extend(events)
+        raised.event_rows.extend(groups.rows[offset + event.detected_index] for event in events)
+        if pairs.size:
+            raised.pairs.append((pairs, groups.rows[offset + pairs["detected_index"]]))
 
 
 def _codes(series: pa.DictionaryArray) -> Ints:
@@ -221,7 +245,6 @@ def _codes(series: pa.DictionaryArray) -> Ints:
 
 
 def _by_row(parts: list[tuple[Records, Ints]], empty: Records) -> tuple[Records, Ints]:
-    parts = [part for part in parts if len(part[1])]
     if not parts:
         return empty, NO_TIMES
     records, rows = (np.concatenate(column) for column in zip(*parts, strict=True))

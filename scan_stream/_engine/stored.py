@@ -10,21 +10,25 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from scan_core.jit import Ints, Records
-from scan_stream._engine import stored_v1
+from scan_stream._engine import stored_v1, stored_v2
 from scan_stream._engine.clock import Clock
-from scan_stream._engine.plan import LOG_BINS, Plan, make_plan
+from scan_stream._engine.plan import make_plan
 from scan_stream._engine.positions import on_clock
 from scan_stream._engine.sections import split_sections
-from scan_stream._engine.state import HEAD, LOG, MEMORY_WORDS, PAST, RECORD, State, python_view
 from scan_stream._errors import StateError
 from scan_stream._settings import Settings, differences, from_dict, to_dict
+from scan_stream._state.plan import LOG_BINS, Plan
+from scan_stream._state.records import PAST_CHANGE, RECORD
+from scan_stream._state.row import HEAD, LOG, MEMORY_WORDS, State, unpack_in_python
+from scan_stream.views._registry import custom_names, number_of
 
-VERSION = 2
+VERSION = 3
 _MAGIC = b"SCANSTRM"
 _PREFIX = struct.Struct("<8sIII")  # magic, version, CRC-32 of all that follows, length of the header
 _CHECKED_FROM = 16
 _DAMAGED = "The stored detector state is damaged ({}). Restore a good copy, or start the series afresh."
 _LISTS = ("votes", "alerts", "past")  # the head counts their items
+_CHANGES = ("alerts", "past", "finals")
 _LOGS = ("short_log", "long_log")
 _RINGS = ("values", "skipped", "times", "gaps", *_LOGS)
 _DTYPES: dict[str, np.dtype[Any]] = {
@@ -32,7 +36,7 @@ _DTYPES: dict[str, np.dtype[Any]] = {
     **dict.fromkeys(("gaps", *_LOGS), np.dtype("<f4")),
     **dict.fromkeys(("alerts", "finals"), RECORD.newbyteorder("<")),
     **dict.fromkeys(("values", "memory"), np.dtype("<f8")),
-    "past": PAST.newbyteorder("<"),
+    "past": PAST_CHANGE.newbyteorder("<"),
     "logs": LOG.newbyteorder("<"),
 }
 
@@ -49,7 +53,7 @@ class Snapshot(NamedTuple):
 def dump(
     settings: Settings, row: Ints, series: str, clock: Clock | None, finals: Records, flushed: bool = False
 ) -> bytes:
-    state = python_view(make_plan(settings)[0], row)
+    state = unpack_in_python(make_plan(settings)[0], row)
     head = dict(zip(HEAD.names or (), state.head[0].item(), strict=True))
     sections = {name: getattr(state, name)[: head[name]] for name in _LISTS}
     sections |= {
@@ -67,6 +71,7 @@ def dump(
         "clock": clock,
         "flushed": flushed,
         "head": head,
+        "views": custom_names(view for name in _CHANGES for view in sections[name]["view"].tolist()),
         "sections": {name: [len(array), array.dtype.itemsize] for name, array in sections.items()},
     }
     text = json.dumps(header, separators=(",", ":")).encode()
@@ -96,11 +101,11 @@ def read(data: bytes, wanted: Settings | None) -> Snapshot:
     try:
         header = json.loads(bytes(data[_PREFIX.size : _PREFIX.size + length]))
         settings, body = from_dict(header["settings"], wanted), memoryview(data)[_PREFIX.size + length :]
-        head, sections = (stored_v1.upgrade if version == 1 else _unpack)(header, body)
+        head, sections = _unpack(version, header, body)
         clock = Clock(*header["clock"]) if header["clock"] else None
         snapshot = Snapshot(settings, header["series"], clock, header["flushed"], head, sections)
         sound = _consistent(snapshot)
-    except (AttributeError, KeyError, TypeError, ValueError):
+    except (AttributeError, LookupError, TypeError, ValueError):
         sound = False
     if not sound:
         raise StateError(_DAMAGED.format("its parts do not fit together"))
@@ -109,10 +114,10 @@ def read(data: bytes, wanted: Settings | None) -> Snapshot:
 
 def restore(snapshot: Snapshot, plan: Plan, row: Ints) -> None:
     """A ring takes the latest of what was stored, so its length may differ between releases."""
-    state, sections = python_view(plan, row), snapshot.sections
+    state, sections = unpack_in_python(plan, row), snapshot.sections
     state.head[0] = tuple(snapshot.head[name] for name in HEAD.names or ())
     if on_clock(plan, None) != make_plan(snapshot.settings)[0]:
-        state.head[0]["calm_noise"] = 0.0  # the new settings may post no sentry
+        state.head[0]["calm_noise"] = 0.0  # the new settings may allow no early alerts
     state.memory[:] = 0
     for name in ("runs", "memory", "logs", *_LISTS):
         getattr(state, name)[: len(sections[name])] = sections[name]
@@ -127,11 +132,24 @@ def restore(snapshot: Snapshot, plan: Plan, row: Ints) -> None:
                 part[:] = new
 
 
-def _unpack(header: dict[str, Any], body: memoryview) -> tuple[dict[str, Any], dict[str, Any]]:
-    if any(size != _DTYPES[name].itemsize for name, (_, size) in header["sections"].items()):
+def _unpack(version: int, header: dict[str, Any], body: memoryview) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The head and the sections, as the current version has them."""
+    if version == 1:
+        head, sections = stored_v1.upgrade(header, body)
+    else:
+        head, sections = (
+            header["head"],
+            _sections(header, body, _DTYPES | (stored_v2.DTYPES if version == 2 else {})),
+        )
+    for name in header.get("views", ()):  # a view that has since been left out still names its changes
+        number_of(name)
+    return head, stored_v2.upgrade(sections) if version <= 2 else sections
+
+
+def _sections(header: dict[str, Any], body: memoryview, dtypes: dict[str, np.dtype[Any]]) -> dict[str, Any]:
+    if any(size != dtypes[name].itemsize for name, (_, size) in header["sections"].items()):
         raise ValueError("unknown items")
-    counts = {name: count for name, (count, _) in header["sections"].items()}
-    return header["head"], split_sections(body, counts, _DTYPES)
+    return split_sections(body, {name: count for name, (count, _) in header["sections"].items()}, dtypes)
 
 
 def _read_prefix(data: bytes) -> tuple[int, int]:

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 
 from scan_core.jit import Records
-from scan_core.views.findings import DETAILS, LEVEL, STEP
+from scan_stream._engine import stored_v2
 from scan_stream._engine.sections import split_sections
-from scan_stream._engine.state import FIGURES, HEAD, LOG, PAST, RECORD
+from scan_stream._state.records import DETAILS, FIGURES, STEP
+from scan_stream._state.row import HEAD, LOG
 
 _HEAD = {
     "seen",
@@ -30,12 +31,16 @@ _BLUR = 7  # of the level view's changes, at the default windows
 
 
 def upgrade(header: dict[str, Any], body: memoryview) -> tuple[dict[str, Any], dict[str, Any]]:
-    """The head and the sections, as the current version has them."""
+    """The head and the sections, as version 2 has them."""
     old, sections = header["head"], split_sections(body, header["sections"], _DTYPES)
     if set(old) != _HEAD:
         raise ValueError("not the head of version 1")
     sections |= {name: _records(sections[name]) for name in ("alerts", "finals")}
-    sections |= {"past": np.zeros(0, PAST), "logs": np.zeros(2, LOG), "memory": np.zeros(0)}
+    sections |= {
+        "past": np.zeros(0, stored_v2.DTYPES["past"]),
+        "logs": np.zeros(2, LOG),
+        "memory": np.zeros(0),
+    }
     sections |= {name: np.zeros(0, np.float32) for name in ("gaps", "short_log", "long_log")}
     # What came before the upgrade has been reported. The cycle's clock, too, starts from here.
     head = (
@@ -45,10 +50,10 @@ def upgrade(header: dict[str, Any], body: memoryview) -> tuple[dict[str, Any], d
 
 
 def _records(old: Records) -> Records:
-    new = np.zeros(len(old), RECORD)
+    new = np.zeros(len(old), stored_v2.OLD_RECORD)
     for name in _COUNTS + FIGURES:
         new[name] = old[name]
     for name in DETAILS:
         new[name] = np.nan
-    new["found_by"], new["rank"], new["lead"], new["lag"] = LEVEL, STEP, _BLUR, _BLUR
+    new["rank"], new["lead"], new["lag"] = STEP, _BLUR, _BLUR
     return new

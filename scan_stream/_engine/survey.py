@@ -1,117 +1,75 @@
-"""Show the latest points to the views, with the changes already known, and collect what they find."""
+"""A survey: show the latest points to each view in turn, and hand what it says to the rules."""
 
 from __future__ import annotations
 
-from scan_core.jit import Records, kernel, leaf
-from scan_core.ring import between
-from scan_core.views import brief, cycle, duty, rate, rhythm, schedule, stuck, trend
-from scan_core.views.findings import (
-    ALERTED,
-    BRIEF,
-    DROPPED,
-    DUTY,
-    LEVEL,
-    PAST,
-    RATE,
-    RHYTHM,
-    SETTLED,
-    STUCK,
-    TREND,
-    Findings,
-    Stretch,
-    draft,
-    keep,
-    listed,
-    no_findings,
-    overlap,
-)
-from scan_stream._engine import cycle_log, early
-from scan_stream._engine.plan import Plan, runs
-from scan_stream._engine.state import State
+import math
+import operator
+from collections.abc import Iterable, Sequence
 
-_ROOM = 256  # for new findings; no view comes near it
-_SOONEST = 32  # points between two thorough surveys at the start of a series; later, a quarter of `side`
+from scan_core.jit import Ints
+from scan_stream._engine.rules import SeriesRules
+from scan_stream._engine.stretch import latest_stretch
+from scan_stream._state.plan import Plan
+from scan_stream._state.records import DETAILS, KINDS, NEW, Known
+from scan_stream.views._base import BaseView, Revision
+from scan_stream.views._interface import Finding
+from scan_stream.views._level import early
+from scan_stream.views._packed import PackedStretch
+
+_SOONEST = 32  # points between two periodic surveys at the start of a series; later, a quarter of `side`
+_details_of = operator.attrgetter(*DETAILS)
 
 
-@kernel
-def survey(plan: Plan, state: State, settled: Records, frontier: int) -> tuple[Stretch, Findings]:
-    """The findings begin with one for each of `settled`, and then one for each alert.
+class Survey:
+    """Most views look first, then the reviewers have their say, and then those and the periodic ones look."""
 
-    With a `frontier`, findings are about to become final, so all that is open is looked at afresh. Without
-    one, the alerts stand, the costly views look only at the latest points, and the slow ones only when due.
-    """
-    head = state.head[0]
-    stretch = latest_stretch(plan, state, frontier)
-    latest = stretch if frontier else _from(stretch, stretch.values.size - plan.side // 2)
-    findings = _known(state, stretch.before, settled, frontier)
-    if runs(plan, STUCK):
-        stuck.find(stretch, findings)
-    if runs(plan, BRIEF):
-        brief.find(latest, findings)
-    schedule.review(stretch, findings)
-    if runs(plan, DUTY):
-        duty.find(stretch, findings)
-    cycle.find(latest, findings)
-    if frontier or head.taken >= head.next_survey:
-        head.next_survey = head.taken + min(max(head.taken // 4, _SOONEST), plan.side // 4)
-        known = findings.used[0]
-        if runs(plan, TREND):
-            trend.find(stretch, findings)
-        if findings.used[0] > known and runs(plan, DUTY):  # a tank's refills are steps that its slope hid
-            duty.find(stretch, findings)
-        if runs(plan, RATE):
-            rate.find(stretch, findings)
-        if runs(plan, RHYTHM):
-            rhythm.find(latest, findings)
-        if runs(plan, BRIEF) and runs(plan, LEVEL) and plan.needed == 1:  # it stands in for one vote
-            early.post(plan, state, stretch, findings)
-    return stretch, findings
+    def __init__(self, views: Sequence[BaseView]) -> None:
+        self._reviewers = [view for view in views if view.reviews]
+        self._first = [view for view in views if view.cadence == "always" and not view.reviews]
+        self._periodic = [view for view in views if view.cadence == "periodic"]
 
+    def run(self, plan: Plan, row: Ints, rules: SeriesRules, frontier: int) -> None:
+        """With a `frontier`, findings are about to become final, so all that is open is looked at afresh.
 
-@kernel
-def _from(s: Stretch, first: int) -> Stretch:
-    return Stretch(
-        s.values, s.residuals, s.cycle, max(first, s.first), s.news, s.before, s.ended, s.side, s.bar
-    )
+        Without one, the alerts stand, the costly views look only at the latest points, and the periodic ones
+        only when they are due.
+        """
+        head, board = rules.head, rules.board
+        whole = latest_stretch(plan, row, head, board, rules.decided, frontier)
+        latest = whole if frontier else _from(whole, whole.values.size - plan.side // 2)
+        is_due = frontier or head.taken >= head.next_survey
+        rules.begin_survey(whole.start, frontier)
+        for view in self._first:
+            _pass_on(view, view.find(latest if view.costly else whole, board), rules)
+        for view in self._reviewers:
+            _pass_on(view, view.review(whole, board), rules)
+        for view in self._reviewers + self._periodic if is_due else self._reviewers:
+            known = len(board)
+            _pass_on(view, view.find(latest if view.costly else whole, board), rules)
+            for reviewer in self._reviewers if len(board) > known else ():
+                if reviewer.reviews & view.traits:
+                    _pass_on(reviewer, reviewer.review(whole, board), rules)
+        if is_due:
+            head.next_survey = head.taken + min(max(head.taken // 4, _SOONEST), plan.side // 4)
+            if plan.early:
+                early.learn_calm(head, whole, board)
+        rules.end_survey(whole, frontier)
 
 
-@kernel
-def latest_stretch(plan: Plan, state: State, frontier: int) -> Stretch:
-    head = state.head[0]
-    start = max(min(head.taken - plan.context, head.swept - plan.side), head.taken - state.values.size, 0)
-    values = between(state.values, start, head.taken)
-    last = state.past[head.past - 1].place if head.past else 0
-    first = max(head.swept - plan.reach, last + 1, head.since, start + 1) - start
-    residuals, learnt = cycle_log.take_cycle_out(plan, state, values, start)
-    news, ended = 0 if frontier else values.size - plan.side // 4, frontier > head.taken
-    return Stretch(values, residuals, learnt, first, news, start, ended, plan.side, plan.min_score)
+def _from(stretch: PackedStretch, first: int) -> PackedStretch:
+    return stretch._replace(first=first) if first > stretch.first else stretch
 
 
-@kernel
-def _known(state: State, base: int, settled: Records, frontier: int) -> Findings:
-    head = state.head[0]
-    findings = no_findings(settled.size + head.alerts + head.past + _ROOM)
-    for change in settled:
-        _recall(findings, change, base, SETTLED)
-    for alert in state.alerts[: head.alerts]:
-        # A level alert behind the frontier has had its last check, and is among `settled` if it passed.
-        stands = not frontier or (alert.found_by == LEVEL and alert.origin >= frontier)
-        for change in settled:
-            stands &= abs(alert.place - change.place) > change.lag
-        _recall(findings, alert, base, ALERTED if stands and alert.place > base else DROPPED)
-    known = findings.used[0]
-    for change in state.past[: head.past]:
-        _recall(findings, change, base, PAST)
-        f = listed(findings)[-1]
-        for later in listed(findings)[:known]:
-            if f.found_by != LEVEL and not f.routine and overlap(f, later):
-                later.standing = DROPPED
-    return findings
+def _pass_on(view: BaseView, said: Iterable[Finding | Revision], rules: SeriesRules) -> None:
+    for each in said:
+        if isinstance(each, Revision):
+            rules.revise(each)
+        else:
+            rules.merge(_as_known(view, each))
 
 
-@leaf
-def _recall(findings: Findings, change: Records, base: int, standing: int) -> None:
-    f = draft(findings, change.found_by, change.kind, change.rank, change.place - base, 0, change.score)
-    f.since, f.until = f.place - change.lead, f.place + change.lag
-    f.standing, f.routine, f.halts, f.height = standing, change.routine, change.halts, change.height
-    keep(findings)
+def _as_known(view: BaseView, f: Finding) -> Known:
+    rank, traits = getattr(f, "rank", None), view.traits | getattr(f, "traits", 0)
+    labels = view.number, KINDS.index(f.kind), view.rank if rank is None else rank, traits, NEW, False
+    details = [math.nan if figure is None else figure for figure in _details_of(f)]
+    return Known(*labels, f.place, f.since, f.until, f.score, 0.0, *details)

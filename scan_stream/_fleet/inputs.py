@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from scan_core.jit import Ints
 from scan_stream._engine.clock import Clock
-from scan_stream._engine.state import NO_TIME
+from scan_stream._state.records import NO_TIME
 
 
 def codes_and_names(series: pa.DictionaryArray) -> tuple[NDArray[Any], list[str]]:

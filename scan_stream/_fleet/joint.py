@@ -11,18 +11,20 @@ import pyarrow as pa
 
 from scan_core.jit import Floats, Ints
 from scan_stream._engine.clock import Clock, seconds_of
+from scan_stream._engine.column_findings import JointRecord
+from scan_stream._engine.engine import NO_TIMES
 from scan_stream._engine.events import to_batch
 from scan_stream._engine.intake import LARGEST_VALUE
 from scan_stream._engine.latest import Latest
 from scan_stream._engine.runner import Output
-from scan_stream._engine.stages import NO_TIMES
 from scan_stream._fleet.inputs import codes_and_names, time_words
 from scan_stream._fleet.retuning import Restart, needing_restart
 from scan_stream._fleet.tuning import Tuning
-from scan_stream._joint.detector import pack, records_of, unpack
+from scan_stream._joint.detector import records_of
 from scan_stream._joint.inputs import MOST_COLUMNS
 from scan_stream._joint.rows import LineUp, Readings, Rows, split_name
-from scan_stream._joint.series import JointSeries, Told
+from scan_stream._joint.series import JointSeries
+from scan_stream._joint.stored import pack, unpack
 
 log = logging.getLogger(__name__)
 
@@ -34,12 +36,12 @@ class _Joint:
     line_up: LineUp = field(default_factory=LineUp)
     members: dict[str, int] = field(default_factory=dict)  # the source's names for its columns, if held
 
-    def feed(self, rows: Rows) -> list[tuple[int, str, Told]]:
+    def feed(self, rows: Rows) -> list[tuple[int, str, JointRecord]]:
         seen, words = self.series.columns.seen, rows.words if self.series.columns.clock else NO_TIMES
-        told = self.series.feed(rows.x, words)
-        return [(int(rows.closers[each.record["detected_index"] - seen]), self.name, each) for each in told]
+        events = self.series.feed(rows.x, words)
+        return [(int(rows.closers[each.detected_index - seen]), self.name, each) for each in events]
 
-    def end(self) -> list[tuple[int, str, Told]]:
+    def end(self) -> list[tuple[int, str, JointRecord]]:
         last = self.feed(self.line_up.drain(len(self.series.columns.names)))
         return last + [(-1, self.name, each) for each in self.series.settle()]
 
@@ -127,7 +129,7 @@ class JointDetectors:
                 not self._note_retiring(joint)
                 and (new := tuning.of(joint.name).settings) != joint.series.settings
             ):
-                joint.series = unpack(joint.dump(), new)[0]
+                joint.series = unpack(joint.dump(), new, retune=True)[0]
 
     def retire(self) -> Output:
         raised = []
@@ -146,8 +148,9 @@ class JointDetectors:
         return joint.dump() if joint and name == next(iter(joint.members)) else b""
 
     def load(self, name: str, data: bytes) -> None:
-        series, header = unpack(data)
-        joint = _Joint(split_name(name)[0], series, LineUp(header["open"]), header["members"])
+        key = split_name(name)[0]
+        series, header = unpack(data, self.tuning.of(key).settings)
+        joint = _Joint(key, series, LineUp(header["open"]), header["members"])
         self._joints[joint.name] = joint
         self._homes |= dict.fromkeys(joint.members, joint)
         self._note_retiring(joint)
@@ -183,7 +186,7 @@ class JointDetectors:
         joint.members[name] = joint.series.columns.names.index(column)
         return joint
 
-    def _output(self, raised: list[tuple[int, str, Told]]) -> Output:
-        records, parts = records_of([told for *_, told in raised])
+    def _output(self, raised: list[tuple[int, str, JointRecord]]) -> Output:
+        records, parts = records_of([event for *_, event in raised])
         events = to_batch(records, [name for _, name, _ in raised], self._clock, parts)
         return Output(events, np.array([row for row, *_ in raised], np.int64), None)

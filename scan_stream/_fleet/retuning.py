@@ -7,9 +7,9 @@ from collections.abc import Container, Mapping
 from dataclasses import dataclass
 
 from scan_stream._engine.plan import make_plan
-from scan_stream._engine.state import row_words
 from scan_stream._fleet.tuning import Tuning
 from scan_stream._settings import Settings, to_dict
+from scan_stream._state.row import row_words
 
 # These give a series' buffers their sizes, or the numbers in them their meaning.
 _ALWAYS_RESTART = ("transform", "period", "timezone", "windows", "merge", "radius", "cluster_span", "check")

@@ -22,11 +22,11 @@ from scan_stream._engine.clock import Clock, seconds_of
 from scan_stream._engine.intake import LARGEST_VALUE
 from scan_stream._engine.latest import Latest
 from scan_stream._engine.runner import Output
-from scan_stream._engine.state import NO_TIME
-from scan_stream._fleet.hearing import HEARD, SLACK, SOURCE, TURN, Rows, hear
+from scan_stream._fleet.arrivals import HEARD, SLACK, SOURCE, TURN, Rows, hear
 from scan_stream._fleet.inputs import codes_and_names, time_words
 from scan_stream._fleet.silence_events import to_output
 from scan_stream._fleet.tuning import Tuning
+from scan_stream._state.records import NO_TIME
 
 # After a backlog, the other series' times can show a silence before the wall clock does. They move in steps
 # of up to a span, so one span's lead proves nothing; and a gateway may still be sending a series' share.

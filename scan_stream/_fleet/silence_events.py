@@ -10,11 +10,11 @@ from numpy.typing import NDArray
 
 from scan_connectors.durations import PER_SECOND
 from scan_core.jit import Floats
-from scan_core.views.findings import DETAILS
 from scan_stream._engine.clock import Clock
-from scan_stream._engine.events import NO_VIEW, SILENCE, tag_of, to_batch
+from scan_stream._engine.events import tag_of, to_batch
 from scan_stream._engine.runner import Output
-from scan_stream._engine.state import FINAL, NO_TIME, PROVISIONAL, RECORD
+from scan_stream._state.records import DETAILS, FINAL, NO_TIME, PROVISIONAL, RECORD, SILENCE
+from scan_stream.views._registry import NO_VIEW
 
 _LAST_WORD = 2**63 - 1
 
@@ -28,7 +28,7 @@ def to_output(turns: NDArray[Any], names: list[str], spans: Floats, clock: Clock
     records = np.zeros(len(turns), RECORD)
     for name in DETAILS:
         records[name] = np.nan
-    records["kind"], records["support"], records["found_by"] = SILENCE, 1.0, NO_VIEW
+    records["kind"], records["support"], records["view"] = SILENCE, 1.0, NO_VIEW
     records["mean_before"], records["mean_after"] = turns["before"], turns["after"]
     records["index"] = records["detected_index"] = turns["index"]
     records["time"] = words = turns["word"].tolist()

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from scan_core.arrays import dot, mean, mean_gap
 from scan_core.jit import Floats, kernel, leaf
+from scan_core.numerics.arrays import dot, mean, mean_gap
 
 BLOCK = 8  # rows to a mean: the finest that a contrast looks
 _WILD = 4.0  # mean steps; a larger step is cut to this, so that a spike or a change teaches no relation

@@ -9,19 +9,20 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from scan_core.check import FIRM
-from scan_core.jit import Floats, Ints, Records
-from scan_core.ring import unroll
+from scan_core.check.candidate import FIRM
+from scan_core.jit import Floats, Ints
+from scan_core.numerics.ring import unroll
 from scan_stream._engine import stored
 from scan_stream._engine.clock import Clock
+from scan_stream._engine.engine import engine_for
 from scan_stream._engine.intake import is_usable
 from scan_stream._engine.latest import Latest, latest_in
-from scan_stream._engine.plan import make_plan
-from scan_stream._engine.positions import on_clock, positions_of
-from scan_stream._engine.stages import settle, step
-from scan_stream._engine.state import NO_TIME, RECORD, head_of, in_doubt, python_view, row_words
+from scan_stream._engine.positions import positions_of
 from scan_stream._joint.channels import BLOCK
 from scan_stream._settings import Settings
+from scan_stream._state.plan import Plan
+from scan_stream._state.records import NO_TIME, Record, as_array
+from scan_stream._state.row import head_of, in_doubt, unpack_in_python
 
 _LONGEST_BRIDGE = 2 * BLOCK  # missing rows that a straight line may stand in for
 _SIDES_KEPT = 3  # of the five that a column's own ring holds
@@ -42,10 +43,10 @@ def column_settings(settings: Settings) -> Settings:
     return dataclasses.replace(settings, windows=tuple(windows), routine="report")
 
 
-class Columns:
+class ColumnDetectors:
     def __init__(self, settings: Settings) -> None:
         self.settings = column_settings(settings)
-        self.plan, self._windows = make_plan(self.settings)
+        self._engine = engine_for(self.settings)
         self.clock: Clock | None = None
         self.seen = 0
         self.last_time = NO_TIME  # of the latest row
@@ -57,13 +58,17 @@ class Columns:
         self._absent: dict[str, NDArray[np.bool_]] = {}
 
     @property
+    def plan(self) -> Plan:
+        return self._engine.plan
+
+    @property
     def missing(self) -> int:
-        return sum(int(head_of(row)["missing"]) for row in self._rows)
+        return sum(head_of(row).missing for row in self._rows)
 
     @property
     def empty(self) -> int:
         """How many have had no reading yet. Whether those are known depends on the chunks."""
-        return sum(not head_of(row)["taken"] for row in self._rows)
+        return sum(not head_of(row).taken for row in self._rows)
 
     @property
     def in_doubt(self) -> bool:
@@ -71,26 +76,27 @@ class Columns:
 
     def set_clock(self, clock: Clock | None) -> None:
         if clock != self.clock:
-            self.clock, self.plan = clock, on_clock(self.plan, clock)
+            self.clock, self._engine = clock, engine_for(self.settings, clock)
 
     def add(self, name: str) -> None:
         """As if it had been missing so far."""
-        row = np.zeros(row_words(self.plan), np.int64)
-        head_of(row)["seen"] = head_of(row)["missing"] = self.seen
+        row = self._engine.new_row()
+        head_of(row).seen = head_of(row).missing = self.seen
         self.names.append(name)
         self._rows.append(row)
-        self._rings.append(python_view(self.plan, row).values)
+        self._rings.append(unpack_in_python(self.plan, row).values)
         if self.seen:
             self._absent[name] = np.arange(self.kept) < self.seen
 
-    def feed(self, x: Floats, words: Ints) -> Iterator[tuple[str, Records]]:
-        """`x` has a contiguous row for each column, of at most `kept` points. Yield each column's events."""
+    def feed(self, x: Floats, words: Ints) -> list[tuple[str, Record]]:
+        """`x` has a contiguous row for each column, of at most `kept` points. Return the columns' events."""
         self._note(x, words)
         positions = positions_of(words, self.clock, self.settings)
-        for name, row, values in zip(self.names, self._rows, x, strict=True):
-            events = step(self.plan, self._windows, row, values, words, positions)[0]
-            if events is not None:
-                yield name, events.view(RECORD)
+        return [
+            (name, event)
+            for name, row, values in zip(self.names, self._rows, x, strict=True)
+            for event in self._engine.feed(row, values, words, positions).events
+        ]
 
     def _note(self, x: Floats, words: Ints) -> None:
         start, self.seen = self.seen, self.seen + x.shape[1]
@@ -105,13 +111,13 @@ class Columns:
             if name in self._absent:
                 self._absent[name][slots] = ~has
 
-    def settle(self) -> Iterator[tuple[str, Records]]:
-        for name, row in zip(self.names, self._rows, strict=True):
-            yield name, settle(self.plan, self._windows, row)
+    def settle(self) -> list[tuple[str, Record]]:
+        rows = zip(self.names, self._rows, strict=True)
+        return [(name, event) for name, row in rows for event in self._engine.end(row)]
 
     def reading_from(self, name: str, index: int) -> tuple[int, int]:
         """The index and time of a column's first reading from there on, of those that it can report."""
-        state = python_view(self.plan, self._rows[self.names.index(name)])
+        state = unpack_in_python(self.plan, self._rows[self.names.index(name)])
         taken, size = int(state.head[0]["taken"]), state.times.size
         places = np.arange(max(taken - size, 0), taken)
         indexes = places + state.skipped[places % size]
@@ -124,7 +130,7 @@ class Columns:
     def period_of(self, name: str) -> float:
         """Of the cycle that a column follows, in its own readings; or 0."""
         head = head_of(self._rows[self.names.index(name)])
-        return float(head["period"] / head["spacing"]) if head["period"] else 0.0
+        return float(head.period / head.spacing) if head.period else 0.0
 
     def latest(self) -> tuple[int, list[str], Floats]:
         """The index at which they start, and the names and rows of the columns that are whole and move."""
@@ -136,7 +142,7 @@ class Columns:
         return start, names, x[: len(names)]
 
     def _read(self, number: int, start: int, out: Floats) -> bool:
-        taken, absent = int(head_of(self._rows[number])["taken"]), self._absent.get(self.names[number])
+        taken, absent = head_of(self._rows[number]).taken, self._absent.get(self.names[number])
         if taken >= out.size > 0 and (absent is None or not absent.any()):
             unroll(self._rings[number], taken - out.size, out)
             return bool(out[0] != out[-1] or out.min() < out.max())
@@ -153,7 +159,7 @@ class Columns:
 
     def dump(self) -> Iterator[bytes]:
         for name, row in zip(self.names, self._rows, strict=True):
-            yield stored.dump(self.settings, row, name, self.clock, np.empty(0, RECORD))
+            yield stored.dump(self.settings, row, name, self.clock, as_array([]))
             yield np.packbits(self._absent[name]).tobytes() if name in self._absent else b""
 
     def load(self, names: list[str], seen: int, blobs: Iterator[bytes]) -> None:

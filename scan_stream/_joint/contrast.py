@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scan_core.arrays import mean_gap
 from scan_core.jit import Floats, kernel, leaf
-from scan_core.quantiles import quantiles
+from scan_core.numerics.arrays import mean_gap
+from scan_core.numerics.quantiles import quantiles
 
 FIRST_OCTAVE = 1  # sides of one block only set the scale for longer ones
 _Z_PER_SCORE = 1.1  # so that the default min_score gives about as few false alarms as the other views do

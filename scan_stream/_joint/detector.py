@@ -8,29 +8,26 @@ from typing import Any
 
 import numpy as np
 
-from scan_connectors.errors import DataError
 from scan_core.jit import Ints, Records
 from scan_stream._engine.clock import Clock
+from scan_stream._engine.column_findings import JointRecord
+from scan_stream._engine.engine import NO_VALUES, engine_for
 from scan_stream._engine.events import Event, to_events
 from scan_stream._engine.intake import take
-from scan_stream._engine.plan import make_plan
 from scan_stream._engine.scan import Scan
-from scan_stream._engine.stages import NO_VALUES
-from scan_stream._engine.state import FINAL, RECORD, head_of, row_words
 from scan_stream._engine.stored import check_settings
-from scan_stream._errors import StateError
 from scan_stream._joint.inputs import Table, check_count
-from scan_stream._joint.series import JointSeries, Told
-from scan_stream._run import framing
-from scan_stream._settings import Settings, from_dict, to_dict
-
-MAGIC = b"SCANJONT"
+from scan_stream._joint.series import JointSeries
+from scan_stream._joint.stored import pack, unpack
+from scan_stream._settings import Settings
+from scan_stream._state.records import FINAL, as_array
+from scan_stream._state.row import head_of
 
 
 class JointDetector:
     def __init__(self, settings: Settings) -> None:
         self.series = JointSeries(settings)
-        self.finals: list[Told] = []  # those within the horizon
+        self.finals: list[JointRecord] = []  # those within the horizon
 
     @property
     def width(self) -> int:
@@ -40,7 +37,7 @@ class JointDetector:
         """Whatever may refuse a chunk, before anything has changed."""
         check_count(len({*self.series.columns.names, *(table.names or ())}))
 
-    def feed(self, table: Table, words: Ints, clock: Clock | None) -> list[Told]:
+    def feed(self, table: Table, words: Ints, clock: Clock | None) -> list[JointRecord]:
         """A column that a chunk lacks is missing there, and one that is new was missing so far."""
         columns, x = self.series.columns, table.x
         columns.set_clock(clock)
@@ -53,26 +50,26 @@ class JointDetector:
             x[[columns.names.index(name) for name in names]] = table.x
         return self._kept(self.series.feed(x, words))
 
-    def settle(self) -> list[Told]:
+    def settle(self) -> list[JointRecord]:
         return self._kept(self.series.settle())
 
-    def _kept(self, told: list[Told]) -> list[Told]:
+    def _kept(self, events: list[JointRecord]) -> list[JointRecord]:
         oldest = self.series.columns.seen - self.series.settings.horizon
-        finals = [*self.finals, *(each for each in told if each.record["status"] == FINAL)]
-        self.finals = [each for each in finals if each.record["index"] >= oldest]
-        return told
+        finals = [*self.finals, *(each for each in events if each.status == FINAL)]
+        self.finals = [each for each in finals if each.index >= oldest]
+        return events
 
     def to_bytes(self, name: str, *, flushed: bool) -> bytes:
-        finals = [[each.record.item(), each.columns] for each in self.finals]
-        return pack(self.series, {"series": name, "flushed": flushed, "finals": finals})
+        finals = [[each.values(), each.columns] for each in self.finals]
+        return pack(self.series, {"series": name, "flushed": flushed, "finals": finals}, self.finals)
 
     @classmethod
     def from_bytes(cls, data: bytes, wanted: Settings | None) -> tuple[JointDetector, dict[str, Any]]:
-        series, header = unpack(data)
+        series, header = unpack(data, wanted)
         check_settings(series.settings, wanted)
         detector = cls(series.settings)
         detector.series = series
-        detector.finals = [Told(np.array([tuple(r)], RECORD)[0], parts) for r, parts in header["finals"]]
+        detector.finals = [JointRecord(*values, columns=columns) for values, columns in header["finals"]]
         return detector, header
 
 
@@ -88,45 +85,27 @@ class Matrix:
     def names(self) -> list[str]:
         return self.table.names or list(map(str, range(len(self.table.x))))
 
-    def finals(self, settings: Settings) -> tuple[list[Told], int]:
+    def finals(self, settings: Settings) -> tuple[list[JointRecord], int]:
         """The changes, and the count of missing values."""
         detector = JointDetector(settings)
-        told = detector.feed(self.table, self.words, self.clock) + detector.settle()
-        return [each for each in told if each.record["status"] == FINAL], detector.series.columns.missing
+        events = detector.feed(self.table, self.words, self.clock) + detector.settle()
+        return [each for each in events if each.status == FINAL], detector.series.columns.missing
 
     def scans(self, settings: Settings) -> Iterator[Scan]:
         """Each column's usable points, with no tests."""
-        plan, windows = make_plan(settings)
+        engine = engine_for(settings)
         for name, values in zip(self.names, self.table.x, strict=True):
-            row = np.zeros(row_words(plan), np.int64)
-            points = take(plan, windows, row, values, self.words, NO_VALUES)
-            yield Scan(points, [], name, self.clock, values.size, head_of(row)["missing"], self.words)
+            row = engine.new_row()
+            points = take(engine.plan, engine.windows, row, values, self.words, NO_VALUES)
+            yield Scan(points, [], name, self.clock, values.size, head_of(row).missing, self.words)
 
 
-def records_of(told: Sequence[Told]) -> tuple[Records, list[str]]:
-    return np.array([each.record for each in told], RECORD), [each.columns for each in told]
+def records_of(events: Sequence[JointRecord]) -> tuple[Records, list[str]]:
+    return as_array(events), [each.columns for each in events]
 
 
-def events_of(told: Sequence[Told], series: str, clock: Clock | None) -> list[Event]:
-    if not told:
+def events_of(events: Sequence[JointRecord], series: str, clock: Clock | None) -> list[Event]:
+    if not events:
         return []
-    records, parts = records_of(told)
+    records, parts = records_of(events)
     return to_events(records, series, clock, parts)
-
-
-def pack(series: JointSeries, more: dict[str, Any]) -> bytes:
-    header, blobs = series.dump()
-    header |= {"settings": to_dict(series.settings), "clock": series.columns.clock}
-    return b"".join(framing.pack(MAGIC, header | more, blobs))
-
-
-def unpack(data: bytes, settings: Settings | None = None) -> tuple[JointSeries, dict[str, Any]]:
-    """With `settings`, the series goes on under them. They must need no new buffers."""
-    try:
-        header, blobs = framing.unpack(MAGIC, bytes(data))
-    except DataError as error:
-        raise StateError(f"Cannot restore a joint series: {error}") from None
-    series = JointSeries(settings or from_dict(header["settings"]))
-    series.columns.set_clock(header["clock"] and Clock(*header["clock"]))
-    series.load(header, blobs)
-    return series, header

@@ -11,12 +11,12 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from scan_core import effect
-from scan_core.arrays import first_peak, mean, mean_gap
+from scan_core.check import effect
+from scan_core.cycle.period import find_period
 from scan_core.jit import Floats, kernel, leaf
-from scan_core.views.period import find_period
+from scan_core.numerics.arrays import first_peak, mean, mean_gap
 from scan_stream._joint.channels import BLOCK
-from scan_stream._joint.survey import Finding, step_fits
+from scan_stream._joint.shifts import JointFinding, step_fits
 
 _BLOCKS = 16  # on either side
 SIDE = _BLOCKS * BLOCK
@@ -26,7 +26,7 @@ _LARGEST_LOG = 700.0  # whose power a double can hold
 _HELD = 1e-6  # of a column's mean step; smaller ones are only rounding
 
 
-def loudness_findings(x: Floats, watched: NDArray[np.bool_], bar: float) -> Iterator[Finding]:
+def loudness_findings(x: Floats, watched: NDArray[np.bool_], bar: float) -> Iterator[JointFinding]:
     """Each is of two or more of the `watched` columns, and has the score of the second."""
     if x.shape[1] < 2 * SIDE:
         return
@@ -45,7 +45,7 @@ def loudness_findings(x: Floats, watched: NDArray[np.bool_], bar: float) -> Iter
             if moved.sum() > 1 and not _comes_and_goes(loudness[moved]):
                 place = start + _split(np.abs(np.diff(x[moved, start - 1 : start + 2 * SIDE])), sign)
                 score, weights = float(np.sort(scores)[-2]), np.where(moved, scores**2, 0.0)
-                yield Finding(place, SIDE, score, weights, False, effect.VARIANCE)
+                yield JointFinding(place, SIDE, score, weights, False, effect.VARIANCE)
 
 
 @kernel

@@ -11,7 +11,7 @@ from scan_connectors.contract import Position
 from scan_connectors.errors import DataError, UnavailableError, UsageError
 from scan_connectors.outputs.journal import sync_folder
 from scan_connectors.support.locks import try_lock
-from scan_stream._run import framing
+from scan_stream._state import framing
 
 MAGIC = b"SCANCKPT"
 

@@ -21,13 +21,11 @@ from scan_connectors.errors import DataError, RestartError, UsageError
 from scan_stream._engine.clock import Clock
 from scan_stream._engine.latest import Latest
 from scan_stream._engine.runner import Output
-from scan_stream._engine.state import NO_TIME
 from scan_stream._fleet.detectors import Detectors
 from scan_stream._fleet.joint import JointDetectors
 from scan_stream._fleet.outputs import joined
 from scan_stream._fleet.silence import Silence
 from scan_stream._fleet.tuning import Tuning
-from scan_stream._run import framing
 from scan_stream._run.admission import Admission
 from scan_stream._run.expiry import EPOCHS_TO_EXPIRE, IdleClock
 from scan_stream._run.lateness import Reorderer
@@ -37,6 +35,8 @@ from scan_stream._run.settled import Settled
 from scan_stream._run.setup import Setup
 from scan_stream._run.stats import Stats
 from scan_stream._settings import Settings, to_dict
+from scan_stream._state import framing
+from scan_stream._state.records import NO_TIME
 
 MAGIC = b"SCANPART"
 _RUN_BYTES = 6  # of a name that need differ only among the runs that report one change

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure, SubFigure
 
-    from scan_stream._engine.result import Result
+    from scan_stream._detectors.result import Result
 
 __all__ = ["explain", "scree", "series"]
 
@@ -100,8 +100,8 @@ def explain(result: Result, index: int, *, figure: Figure | SubFigure | None = N
 
     evidence = _scan.evidence_at(result, index)
     mark = evidence.mark
-    track = _scan.track_of(result, exact=mark is not None and (mark.view == "cycle" or mark.event.routine))
-    figure = figure or _new_figure(_explain.SIZE if evidence.by_level else _explain.TALL)
+    track = _scan.track_of(result, exact=mark is not None and (mark.view.needs_cycle or mark.event.routine))
+    figure = figure or _new_figure(_explain.SIZE if evidence.by_vote else _explain.TALL)
     return _explain.draw(figure, track, evidence)
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import importlib
 from collections.abc import Sequence
 from typing import Any
 
@@ -11,7 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure, SubFigure
 from matplotlib.lines import Line2D
 
-from scan_stream.plot import _series, _style, _verdict, _views
+from scan_stream.plot import _routine, _series, _style, _verdict
 from scan_stream.plot._scan import Evidence, Track, swal_curve
 from scan_stream.plot._scene import Scene
 
@@ -22,9 +23,9 @@ _MOST_TICKS = 13
 
 def draw(figure: Figure | SubFigure, track: Track, evidence: Evidence) -> dict[str, Axes]:
     figure.suptitle(_verdict.heading(track.name, evidence), x=0.01, ha="left", **_style.PLAIN)
-    start, stop = _view(track, evidence)
+    start, stop = _extent(track, evidence)
     votes = f"{evidence.support} of {len(evidence.settings.windows)}"
-    if evidence.mark is None or evidence.by_level:
+    if evidence.mark is None or evidence.by_vote:
         axes = figure.subplot_mosaic([["series", "tests"], ["swal", "votes"]], width_ratios=[3, 2])
         axes["swal"].sharex(axes["series"])
         span = slice(start, stop)
@@ -37,7 +38,7 @@ def draw(figure: Figure | SubFigure, track: Track, evidence: Evidence) -> dict[s
             np.repeat(["tests", "swal", "votes"], 2).tolist(),
         ]
         axes = figure.subplot_mosaic(rows, height_ratios=[4, 5, 4])
-        span = _views.draw(Scene(track, evidence.mark), axes["view"], axes["detail"])
+        span = _panels(Scene(track, evidence.mark), axes["view"], axes["detail"])
         track.axis.apply(axes["swal"], narrow=True)
         axes["swal"].set_xlim(*track.axis.x[[start, stop - 1]])
         titles = "The level view's tests", "Its SWAL curves", f"Its votes: {votes}"
@@ -47,7 +48,7 @@ def draw(figure: Figure | SubFigure, track: Track, evidence: Evidence) -> dict[s
     _tests(axes["tests"], evidence)
     _curves(axes["swal"], track, evidence, start, stop)
     _votes(axes["votes"], evidence)
-    if not evidence.by_level:  # the zone would run into the date
+    if not evidence.by_vote:  # the zone would run into the date
         axes["swal"].set_xlabel(track.axis.label.partition(" (")[0])
     is_marked = evidence.mark and not evidence.mark.event.routine
     for name in ("swal",) if is_marked else ("series", "swal"):
@@ -55,7 +56,18 @@ def draw(figure: Figure | SubFigure, track: Track, evidence: Evidence) -> dict[s
     return axes
 
 
-def _view(track: Track, evidence: Evidence) -> tuple[int, int]:
+def _panels(scene: Scene, left: Axes, right: Axes) -> slice:
+    """The evidence of the view that found the change. Return the places that give it context.
+
+    Panels are worked out from the readings and the event. They show what the view responded to, and not
+    its own statistic.
+    """
+    module = _routine if scene.mark.event.routine else importlib.import_module(scene.mark.view.panel)
+    span: slice = module.draw(scene, left, right)
+    return span
+
+
+def _extent(track: Track, evidence: Evidence) -> tuple[int, int]:
     """Wide enough for the middling pair that voted, and for a few of the smallest."""
     windows = evidence.settings.windows
     sizes = [cast.size for cast in evidence.counted] or windows

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 
 from scan_connectors.errors import UsageError
 from scan_stream import plot
-from scan_stream._engine.result import Result
+from scan_stream._detectors.result import Result
 from scan_stream.plot import _explain, _scree, _series, _stack
 from scan_stream.plot._output import drafting
 

@@ -16,11 +16,11 @@ from scan_connectors.errors import UsageError
 from scan_connectors.files.order import judge_clock, ticks
 from scan_core.jit import Floats, Ints
 from scan_stream._engine.clock import Clock, seconds_of
-from scan_stream._engine.state import NO_TIME
 from scan_stream._fleet.inputs import codes_and_names, time_words
 from scan_stream._joint.inputs import MOST_COLUMNS
 from scan_stream._joint.rows import LineUp, split_name
 from scan_stream._joint.rows import Readings as Arrivals
+from scan_stream._state.records import NO_TIME
 from scan_stream.plot._choice import Choice, listed
 from scan_stream.plot._spool import Chunk, Spool
 

@@ -9,16 +9,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scan_core import pairs, swal, vote
 from scan_core.jit import Floats, Ints
+from scan_core.scan import pairs, swal, vote
+from scan_stream._detectors.result import Result
 from scan_stream._engine.events import Event
 from scan_stream._engine.intake import pairs_by
-from scan_stream._engine.plan import Plan, make_plan, pair_test
-from scan_stream._engine.result import Result
+from scan_stream._engine.plan import make_plan, pair_test, views_of
 from scan_stream._engine.scan import Scan
-from scan_stream._settings import VIEWS, Settings
+from scan_stream._settings import Settings
+from scan_stream._state.plan import Plan
+from scan_stream._state.records import GRADUAL, VOTED
 from scan_stream.plot._axis import Axis, axis_of
 from scan_stream.plot._cycle import learnt_cycle
+from scan_stream.views._base import BaseView
 
 _LONGEST_CURVE = 20_000  # a whole SWAL curve takes quadratic time, so a longer region is thinned
 
@@ -27,7 +30,8 @@ class Mark(NamedTuple):
     """A change, among the points that the detector took in."""
 
     event: Event
-    view: str  # that found it
+    view: BaseView  # that found it
+    traits: int
     place: int
     lead: int  # how far its span reaches before it,
     lag: int  # and after
@@ -35,7 +39,7 @@ class Mark(NamedTuple):
     @property
     def settled(self) -> int:
         """Where the new regime is reached. Only a slow move takes time over that."""
-        return self.place + (self.lag if self.view == "trend" and self.event.kind == "mean" else 0)
+        return self.place + (self.lag if self.traits & GRADUAL else 0)
 
 
 @dataclass(frozen=True)
@@ -80,9 +84,9 @@ class Evidence:
         return len({cast.size for cast in self.counted})
 
     @property
-    def by_level(self) -> bool:
+    def by_vote(self) -> bool:
         """Whether the tests and votes tell the whole story."""
-        return self.mark is None or (self.mark.view == "level" and not self.mark.event.routine)
+        return self.mark is None or bool(self.mark.traits & VOTED and not self.mark.event.routine)
 
 
 def name_of(result: Result) -> str:
@@ -109,9 +113,10 @@ def track_of(result: Result, *, exact: bool = False) -> Track:
 
 
 def _marks(result: Result) -> list[Mark]:
-    columns = (result._records[name].tolist() for name in ("found_by", "place", "lead", "lag"))
+    views = {view.number: view for view in views_of(result.settings)}
+    columns = (result._records[name].tolist() for name in ("view", "traits", "place", "lead", "lag"))
     return [
-        Mark(event, VIEWS[view], *span) for event, view, *span in zip(result.changes, *columns, strict=True)
+        Mark(event, views[view], *rest) for event, view, *rest in zip(result.changes, *columns, strict=True)
     ]
 
 

@@ -7,7 +7,7 @@ from typing import Any
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from scan_core.elbow import elbow
+from scan_core.scan.elbow import elbow
 from scan_stream.plot import _style
 
 SIZE = (7.5, 3.6)

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from scan_connectors.outputs.terminal import printable
-from scan_stream._engine.result import Result
+from scan_stream._detectors.result import Result
 from scan_stream._joint.detector import Matrix
 from scan_stream.plot import _style
 from scan_stream.plot._axis import axis_of

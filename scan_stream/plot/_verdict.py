@@ -7,18 +7,9 @@ from typing import Any
 
 from scan_stream._engine.events import Event
 from scan_stream._settings import Settings
+from scan_stream._state.records import LESS_CYCLE, VOTED
 from scan_stream.plot import _style
 from scan_stream.plot._scan import Evidence, Mark
-
-_SAW = {
-    "cycle": "a departure from the usual cycle",
-    "duty": "switches that broke their rhythm",
-    "trend": "the series turn from its course",
-    "rhythm": "a new pattern from one point to the next",
-    "rate": "a new rate of rare events",
-    "stuck": "one value repeated for too long",
-    "brief": "a sharp jump that was more than a spike",
-}
 
 
 def heading(name: str, evidence: Evidence) -> str:
@@ -26,7 +17,7 @@ def heading(name: str, evidence: Evidence) -> str:
         return _style.titled(name, f"no change at index {evidence.index}\n{_why_not(evidence)}")
     change = evidence.mark.event
     when = "" if change.time is None else f", {_time(change.time)}"
-    said = f"{_figures(change, evidence.mark.view)} {_why(evidence.mark, evidence.settings)}".rstrip()
+    said = f"{_figures(change, evidence.mark.traits)} {_why(evidence.mark, evidence.settings)}".rstrip()
     return _style.titled(name, f"{_what(change)} at index {change.index}{when}\n{said}")
 
 
@@ -57,12 +48,12 @@ def _why(mark: Mark, settings: Settings) -> str:
     if mark.event.routine:
         return "The earlier switches foretold its time and its height, so it is no alarm."
     scored = f"scored {mark.event.score:.3g}, and {settings.min_score:g} is needed."
-    if mark.view != "level":
-        return f"The {mark.view} view saw {_SAW[mark.view]}. It {scored}"
+    if not mark.traits & VOTED:
+        return f"The {mark.view.name} view saw {mark.view.saw}. It {scored}"
     return f"The dependence check {scored}" if settings.check else ""
 
 
-def _figures(change: Event, view: str) -> str:
+def _figures(change: Event, traits: int) -> str:
     if change.slope_before is not None and change.slope_after is not None:
         return f"Slope {_from_to(change.slope_before, change.slope_after, 3)} per point."
     if change.period_before or change.period_after:
@@ -72,7 +63,7 @@ def _figures(change: Event, view: str) -> str:
     if change.departure is not None and not change.routine:
         return f"Moved {change.departure:+.3g} against its cycle."
     means, spreads = (change.mean_before, change.mean_after), (change.std_before, change.std_after)
-    mean = "Less the cycle, mean" if view == "cycle" else "Mean"
+    mean = "Less the cycle, mean" if traits & LESS_CYCLE else "Mean"
     return f"{mean} {_from_to(*means)}, sd {_from_to(*spreads)}."
 
 

@@ -12,7 +12,7 @@ from scan_connectors.alerts.events import as_objects
 from scan_connectors.alerts.names import inert
 from scan_connectors.alerts.sentences import sentence
 from scan_connectors.alerts.summary import MOST_SERIES, Summary
-from scan_core.effect import KINDS
+from scan_core.check.effect import KINDS
 from tests.support.events import events
 
 

@@ -5,9 +5,10 @@ import itertools
 import numpy as np
 import pytest
 
-from scan_core import arrays, contrasts, distances, effect, quantiles, robust
-from scan_core.ring import between
-from scan_core.sorting import sort, sorted_copy
+from scan_core.check import effect
+from scan_core.numerics import arrays, contrasts, distances, quantiles, robust
+from scan_core.numerics.ring import between
+from scan_core.numerics.sorting import sort, sorted_copy
 from tests.oracles import statistics as oracle
 from tests.support.signals import SAMPLES, sample
 

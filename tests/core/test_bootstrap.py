@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
-from scan_core import bootstrap, bounds, ceilings
 from scan_core.jit import kernel
-from scan_core.memory import store
-from scan_core.pairs import ACCEPTED, PairTest, allowed_exceedances, scan_pairs, threshold
+from scan_core.scan import bootstrap, bounds, ceilings
+from scan_core.scan.pairs import ACCEPTED, PairTest, allowed_exceedances, scan_pairs, threshold
+from scan_core.simd.memory import store
 from tests.oracles import bootstrap as oracle
 from tests.oracles.statistics import ks, swal, w1
 from tests.support.signals import SAMPLES, sample, stream

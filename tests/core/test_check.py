@@ -3,8 +3,10 @@
 import numpy as np
 import pytest
 
-from scan_core import dependence, history, level, shape
-from scan_core.check import Candidate, assess
+from scan_core.check import history, shape
+from scan_core.check import step as level
+from scan_core.check.candidate import Candidate, assess
+from scan_core.numerics import autoregression as dependence
 from tests.oracles import noise as oracle
 from tests.oracles.statistics import w1
 from tests.support.signals import SAMPLES, autoregression, sample, steps

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 import pytest
 
-from scan_core import simd
 from scan_core.jit import kernel, leaf, shared
-from scan_core.memory import gather, load, load_or, on_stack, recast, store, store_part
+from scan_core.simd import vectors as simd
+from scan_core.simd.memory import gather, load, load_or, on_stack, recast, store, store_part
 
 
 class Pair(NamedTuple):

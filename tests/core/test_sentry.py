@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from scan_core import sentry
+from scan_stream.views._level import calm as sentry
 from tests.oracles import views as oracle
 from tests.support.signals import autoregression, sample
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from scan_core.swal import curve, locate
+from scan_core.scan.swal import curve, locate
 from tests.oracles import statistics as oracle
 from tests.support.signals import SAMPLES, STREAMS, sample, stream
 

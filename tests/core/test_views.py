@@ -2,10 +2,13 @@
 
 import numpy as np
 import pytest
+from scan_core.views import brief, findings, rate
 
-from scan_core import channels, contrasts
-from scan_core.effect import MEAN
-from scan_core.views import brief, findings, grid, onsets, period, profile, rate, shapes, texture
+from scan_core.check.effect import MEAN
+from scan_core.cycle import grid, period, profile
+from scan_core.numerics import contrasts
+from scan_stream.views._rhythm import channels, texture
+from scan_stream.views._trend import onsets, shapes
 from tests.oracles import views as oracle
 from tests.support.signals import autoregression, sample
 

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from scan_core.arrays import insert
-from scan_core.elbow import elbow
-from scan_core.vote import PLACE, SIZES, START, STOP, SUPPORT, WIDEST, tally
+from scan_core.numerics.arrays import insert
+from scan_core.scan.elbow import elbow
+from scan_core.scan.vote import PLACE, SIZES, START, STOP, SUPPORT, WIDEST, tally
 from tests.oracles.paper import ensemble
 
 

@@ -7,10 +7,10 @@ import pytest
 
 import scan_stream as ss
 from scan_stream._engine import stored
+from scan_stream._engine.engine import NO_TIMES, NO_VALUES, advance, settle
 from scan_stream._engine.plan import make_plan
 from scan_stream._engine.runner import Runner
-from scan_stream._engine.stages import NO_TIMES, NO_VALUES, advance, settle
-from scan_stream._engine.state import row_words
+from scan_stream._state.row import row_words
 from tests.support.engine import (
     as_rows,
     assert_well_formed,

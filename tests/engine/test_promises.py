@@ -12,9 +12,9 @@ import numpy as np
 import pytest
 
 import scan_stream as ss
+from scan_stream._engine.engine import CHUNK, NO_TIMES, NO_VALUES, advance
 from scan_stream._engine.plan import make_plan
-from scan_stream._engine.stages import NO_TIMES, NO_VALUES, STRETCH, advance
-from scan_stream._engine.state import row_words
+from scan_stream._state.row import row_words
 from tests.support.engine import SMALL, assert_well_formed, finals, random_cuts, replay
 from tests.support.signals import STREAMS, steps, stream
 
@@ -90,16 +90,16 @@ def test_point_by_point_each_event_comes_with_the_point_that_raised_it(kind, tra
 @every_setting
 @pytest.mark.parametrize("kind", ["steps", "gappy"])
 def test_threads_and_long_chunks_change_nothing(kind, settings):
-    x = stream(kind, 3 * STRETCH + 1000)
+    x = stream(kind, 3 * CHUNK + 1000)
     expected = replay(x, settings, range(5000, len(x), 5000))
     assert replay(x, settings, [777], threads=3) == expected
-    assert replay(x, settings, [STRETCH, 2 * STRETCH + 1]) == expected
+    assert replay(x, settings, [CHUNK, 2 * CHUNK + 1]) == expected
     assert ss.detect(x, settings, threads=2).changes == finals(expected) != []
     assert_well_formed(expected, x, settings)
 
 
 def test_a_long_chunk_of_missing_values_is_skipped():
-    x = np.r_[steps([0]), np.full(2 * STRETCH, np.nan), steps([20], seed=1)]
+    x = np.r_[steps([0]), np.full(2 * CHUNK, np.nan), steps([20], seed=1)]
     assert replay(x, cuts=[1000, -1000]) == replay(x, cuts=range(0, len(x), 999)) != []
 
 

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import scan_stream as ss
-from scan_core.elbow import elbow
+from scan_core.scan.elbow import elbow
 from scan_stream._engine import detector
 from tests.oracles.statistics import w1
 from tests.support.engine import SMALL, as_rows

@@ -6,9 +6,9 @@ import pytest
 
 import scan_stream as ss
 from scan_stream._engine import stored
+from scan_stream._engine.engine import CHUNK
 from scan_stream._engine.events import event_schema
 from scan_stream._engine.runner import Runner, SeriesLimitError
-from scan_stream._engine.stages import STRETCH
 from tests.oracles.statistics import w1
 from tests.support.engine import SMALL, as_rows, keys, random_cuts
 from tests.support.signals import STREAMS, steps, stream
@@ -56,7 +56,7 @@ def test_events_depend_on_no_batching_thread_or_other_series(settings):
 
 
 def test_long_series_among_short_ones():
-    lengths = {"a": 900, "b": 2 * STRETCH + 1, "c": 1, "d": 2 * STRETCH + 500, "e": 2000}
+    lengths = {"a": 900, "b": 2 * CHUNK + 1, "c": 1, "d": 2 * CHUNK + 500, "e": 2000}
     names, values = interleave({name: stream("gappy", n, n) for name, n in lengths.items()})
     runner = Runner(SMALL, threads=2, windows=True)
     whole = run(runner, names, values, [10])

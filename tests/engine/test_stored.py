@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import scan_stream as ss
-from scan_stream._engine.state import head_of
+from scan_stream._state.row import head_of
 from tests.support import states
 from tests.support.engine import finals
 
@@ -116,7 +116,7 @@ def test_a_wrapped_ring_carries_on_with_its_alert_and_every_view(version):
     assert (step.id, step.index) == (alert, states.WRAPPED_CHANGES[1])
     assert [e.status for e in events if e.id == alert] == ["final"]
     assert (leak.kind, leak.index) == ("trend", pytest.approx(states.LEAK, abs=100))
-    assert head_of(detector._row)["period"] == 86_400
+    assert head_of(detector._row).period == 86_400
 
 
 def test_version_1_takes_the_new_settings_that_are_asked_for():

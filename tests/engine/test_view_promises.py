@@ -10,8 +10,8 @@ import scan_stream as ss
 from benchmarks._cases import make
 from scan_stream._engine.plan import make_plan
 from scan_stream._engine.runner import Runner
-from scan_stream._engine.state import row_words
 from scan_stream._settings import VIEWS
+from scan_stream._state.row import row_words
 from tests.support.engine import as_rows, assert_well_formed, finals, keys, random_cuts
 
 CASES = {

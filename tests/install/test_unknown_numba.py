@@ -34,7 +34,9 @@ def change_cache_key():
     caching.FunctionCache = Changed
 """
 CALLEE = """
-from scan_core import jit, memory, simd
+from scan_core import jit
+from scan_core.simd import memory
+from scan_core.simd import vectors as simd
 
 @jit.leaf
 def small_ones(x):
@@ -44,7 +46,8 @@ def small_ones(x):
 """
 CALLER = """
 from callee import small_ones
-from scan_core import jit, memory
+from scan_core import jit
+from scan_core.simd import memory
 
 @jit.shared
 def total(words):

@@ -15,8 +15,8 @@ from scan_connectors.contract import Batch, Source
 from scan_connectors.errors import UnavailableError, UsageError
 from scan_stream._cli.plot import _title
 from scan_stream._engine.clock import Clock
-from scan_stream._engine.state import NO_TIME
 from scan_stream._fleet.tuning import Rule, Tuning
+from scan_stream._state.records import NO_TIME
 from scan_stream.plot import _scan, _spool
 from scan_stream.plot._gather import gather
 from scan_stream.plot._page import budget, document, ranking, writing

@@ -9,7 +9,7 @@ import pyarrow as pa
 
 import scan_stream as ss
 from scan_stream._engine.plan import make_plan
-from scan_stream._engine.state import FIGURES
+from scan_stream._state.records import FIGURES
 
 # Its rings wrap, and its horizon passes, many times in a few thousand points.
 SMALL = ss.Settings(windows=(8, 16, 24, 64), horizon=500, n_boot=100)

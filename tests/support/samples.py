@@ -31,7 +31,7 @@ from scan_connectors.postgres.sink import PostgresSink
 from scan_connectors.registry import open_sink, open_source
 from scan_stream import Settings
 from scan_stream._cli.sql import function_sql
-from scan_stream._run import framing, loop, stores
+from scan_stream._state import framing, loop, stores
 from scan_stream.drift import SCAN
 from tests.support.brokers import Noida, messages_of
 from tests.support.databases.servers import Postgres

@@ -14,8 +14,8 @@ import pyarrow as pa
 
 import scan_stream as ss
 from scan_stream._fleet.tuning import Rule
-from scan_stream._run import framing
 from scan_stream._run.loop import run
+from scan_stream._state import framing
 from tests.support.runs import ListSink, TableSource
 
 SAMPLES = Path(__file__).parents[1] / "samples"

@@ -10,12 +10,12 @@ from numpy.typing import NDArray
 Stamps = NDArray[Any]
 
 MOST_STEPS = 16  # a series with more steps back than this, and short stretches between them, is shuffled
-_SHORT_STRETCH = 16  # points
+_SHORT_CHUNK = 16  # points
 _DECADE = 10 * 365 * 86_400  # seconds; only a clock that has lost its battery goes back further
 
 
 def is_shuffled(steps_back: int, points: int) -> bool:
-    return steps_back > MOST_STEPS and points < _SHORT_STRETCH * steps_back
+    return steps_back > MOST_STEPS and points < _SHORT_CHUNK * steps_back
 
 
 def clock_step(stamps: Stamps, files: NDArray[np.int32], per_second: int | None) -> int | None:

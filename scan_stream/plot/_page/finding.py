@@ -10,9 +10,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from scan_core.jit import Ints
+from scan_stream._detectors.offline import detect
 from scan_stream._engine.events import event_schema
 from scan_stream._engine.intake import is_usable
-from scan_stream._engine.offline import detect
 from scan_stream._fleet.detectors import Detectors
 from scan_stream._fleet.joint import JointDetectors
 from scan_stream._fleet.tuning import Tuning

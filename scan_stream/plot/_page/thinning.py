@@ -5,11 +5,11 @@ from __future__ import annotations
 import numpy as np
 
 from scan_core.jit import Floats, Ints
+from scan_stream._engine.engine import NO_TIMES, NO_VALUES
 from scan_stream._engine.intake import take
 from scan_stream._engine.plan import make_plan
-from scan_stream._engine.stages import NO_TIMES, NO_VALUES
-from scan_stream._engine.state import row_words
 from scan_stream._settings import Settings
+from scan_stream._state.row import row_words
 
 
 class Lane:

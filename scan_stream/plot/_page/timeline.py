@@ -10,7 +10,7 @@ import numpy as np
 
 from scan_core.jit import Floats, Ints
 from scan_stream._engine.clock import Clock, seconds_of
-from scan_stream._engine.state import NO_TIME
+from scan_stream._state.records import NO_TIME
 from scan_stream.plot._style import MOST_ASTRAY
 
 _EXACT = 2**53  # a browser's numbers hold whole numbers up to this

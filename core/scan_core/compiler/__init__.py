@@ -1,0 +1,1 @@
+"""How kernels get compiled. `scan_core.jit` is the way in, and every private name of numba is in here."""

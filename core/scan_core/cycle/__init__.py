@@ -1,0 +1,1 @@
+"""Cycles: finding the period of a series, and what is expected at each point."""

@@ -1,0 +1,49 @@
+"""The findings of one survey, in an array that the views' kernels read and the rules write."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from scan_core.jit import Records
+from scan_stream._state.records import KNOWN, Known
+
+_SPARE = 64  # for new findings; a busy survey adds a few
+
+
+class Board:
+    """It starts with the decided changes, the alerts and the past changes, in that order. New ones follow.
+
+    Adding one may move them all, so across that a finding is held by its number.
+    """
+
+    def __init__(self, room: int) -> None:
+        self._use(np.empty(room + _SPARE, KNOWN))
+        self.start(0, 0)
+
+    def start(self, opened: int, past: int) -> None:
+        """Begin a survey with so many findings of each sort, which a kernel has put in `room`."""
+        self.known: Records = self.room[: opened + past]
+        self.open = list(range(opened))  # the numbers of all but the past changes
+
+    def __len__(self) -> int:
+        return len(self.known)
+
+    def __getitem__(self, number: int) -> Known:
+        finding: Known = self._items[number]
+        return finding
+
+    def reaching(self, place: int) -> list[Known]:
+        """Those whose spans end at this place or later. Most past changes are long over."""
+        return [self._items[number] for number in (self.known["until"] >= place).nonzero()[0].tolist()]
+
+    def add(self, finding: Known) -> None:
+        if (count := len(self.known)) == len(self.room):
+            self._use(np.concatenate([self.room, self.room]))
+        self._items[count], self.known = finding, self.room[: count + 1]
+        self.open.append(count)
+
+    def _use(self, room: Records) -> None:
+        self.room = room
+        self._items: Any = (Known * len(room)).from_buffer(room)
