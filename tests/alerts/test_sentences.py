@@ -16,6 +16,14 @@ from scan_core.effect import KINDS
 from tests.support.events import events
 
 
+def sides_of(*measures):
+    return [f"{measure}_{side}" for measure in measures for side in ("before", "after")]
+
+
+FIGURES = [*sides_of("mean", "std", "slope", "period", "duty"), "distance", "departure"]
+ANY_FIGURE = st.sampled_from([None, 0.0, 1.0, 1.7e308, -1.7e308]) | st.floats()
+
+
 def event(**fields):
     return as_objects(events([7], **{"time": None, **fields}))[0]
 
@@ -34,6 +42,7 @@ def test_a_change_of_today_needs_no_date():
         ("mean", {"mean_before": 0.00312, "mean_after": 1534.7}, "rose from 0.0031 to 1535"),
         ("mean", {"mean_before": -0.0, "mean_after": -2.5e-9}, "fell from 0 to -2.5e-09"),
         ("mean", {"departure": -2.54}, "fell 2.5 below its usual level"),
+        ("mean", {"departure": 0.0}, "rose from 1 to 3.2"),
         ("variance", {}, "became noisier (standard deviation from 0.1 to 0.2)"),
         ("variance", {"std_before": 3.0}, "became steadier (standard deviation from 3 to 0.2)"),
         ("shape", {"distance": 0.731}, "changed its distribution (by a distance of 0.73)"),
@@ -51,6 +60,8 @@ def test_a_change_of_today_needs_no_date():
         ),
         ("rhythm", {}, "changed its rhythm"),
         ("stuck", {"std_after": 0.0, "mean_after": 21.375}, "got stuck on 21.375"),
+        ("stuck", {"std_before": 0.0, "std_after": 0.0}, "got stuck on 3.25"),
+        ("stuck", {"std_after": 0.0, "mean_after": math.nan}, "got stuck"),
         ("stuck", {"std_before": 0.0}, "began to move again"),
         ("silence", {"mean_after": math.nan}, "went silent after a reading of 1"),
         ("silence", {"mean_before": math.nan, "mean_after": math.nan}, "went silent"),
@@ -59,6 +70,37 @@ def test_a_change_of_today_needs_no_date():
 )
 def test_each_kind_has_its_words(kind, fields, words):
     assert sentence(event(kind=kind, **fields)) == f"pump {words} at point 7"
+
+
+@pytest.mark.parametrize(
+    ("kind", "if_equal", "if_absent"),
+    [
+        ("mean", "changed its level (mean 2.5 on both sides)", "changed its level"),
+        ("variance", "changed its spread (standard deviation 2.5 on both sides)", "changed its spread"),
+        ("shape", "changed its distribution", "changed its distribution"),
+        ("trend", "changed its slope", "changed its slope"),
+        ("rhythm", "changed its rhythm", "changed its rhythm"),
+        ("stuck", "got stuck or began to move again", "got stuck or began to move again"),
+    ],
+)
+def test_figures_that_show_no_change_are_given_no_direction(kind, if_equal, if_absent):
+    for figure, words in [(2.5, if_equal), (math.nan, if_absent)]:
+        figures = dict.fromkeys(sides_of("mean", "std"), figure)
+        assert sentence(event(kind=kind, view="own", distance=0.0, **figures)) == f"pump {words} at point 7"
+
+
+@settings(max_examples=300, derandomize=True, deadline=None, database=None)
+@given(st.sampled_from(KINDS), st.fixed_dictionaries(dict.fromkeys(FIGURES, ANY_FIGURE)))
+def test_any_figures_make_a_sentence(kind, figures):
+    line = sentence(event(kind=kind, **figures))
+    assert re.fullmatch(r"pump \w.* at point 7", line)
+    assert not re.search(r"None|nan|from none to none", line)
+
+
+def test_a_summary_gives_no_direction_to_equal_means():
+    summary = Summary()
+    summary.add(event(mean_after=1.0) | {"text": "new"})
+    assert summary.counts == {"changed (mean)": 1}
 
 
 def test_no_kind_of_the_detector_is_left_with_the_words_for_an_unknown_one():

@@ -9,6 +9,7 @@ from datetime import UTC, datetime, tzinfo
 
 from scan_connectors.alerts.events import Event
 from scan_connectors.alerts.names import inert
+from scan_connectors.outputs.stuck import sticks
 from scan_connectors.support.silences import is_return
 
 _MOST_COLUMNS = 3  # of a joint change, named after the first
@@ -39,32 +40,37 @@ def phrase(event: Event) -> str:
     return _PHRASES.get(event["kind"], lambda _: "changed")(event)
 
 
-def direction(event: Event) -> str:
-    """Of a change of level."""
-    before, after = _sides(event, "mean")
-    rise = (after or 0) - (before or 0) if event["departure"] is None else event["departure"]
-    return "rose" if rise > 0 else "fell"
+def direction(event: Event) -> str | None:
+    """Of a change of level. None if its figures show none, as those of a user's own view may not."""
+    rise = event["departure"] or _rise(event, "mean")
+    return None if not rise else "rose" if rise > 0 else "fell"
 
 
 def _mean(event: Event) -> str:
-    if (departure := event["departure"]) is None:
-        return f"{direction(event)} {_from_to(*_sides(event, 'mean'))}"
+    if (way := direction(event)) is None:
+        return f"changed its level{_on_both_sides(event, 'mean', 'mean')}"
+    if not (departure := event["departure"]):
+        return f"{way} {_from_to(*_sides(event, 'mean'))}"
     # Under a cycle the means are of what the cycle leaves, which nobody would recognise.
     side = "above" if departure > 0 else "below"
-    return f"{direction(event)} {_number(abs(departure))} {side} its usual level"
+    return f"{way} {_number(abs(departure))} {side} its usual level"
 
 
 def _variance(event: Event) -> str:
-    before, after = _sides(event, "std")
-    word = "noisier" if (after or 0) > (before or 0) else "steadier"
-    return f"became {word} (standard deviation {_from_to(before, after)})"
+    if not (rise := _rise(event, "std")):
+        return f"changed its spread{_on_both_sides(event, 'std', 'standard deviation')}"
+    word = "noisier" if rise > 0 else "steadier"
+    return f"became {word} (standard deviation {_from_to(*_sides(event, 'std'))})"
 
 
 def _shape(event: Event) -> str:
-    return f"changed its distribution (by a distance of {_number(event['distance'])})"
+    distance = event["distance"]
+    return "changed its distribution" + (f" (by a distance of {_number(distance)})" if distance else "")
 
 
 def _trend(event: Event) -> str:
+    if not _rise(event, "slope"):
+        return "changed its slope"
     return f"changed its slope {_from_to(*_sides(event, 'slope'))} a point"
 
 
@@ -81,10 +87,12 @@ def _rhythm(event: Event) -> str:
 
 
 def _stuck(event: Event) -> str:
-    before, after = _sides(event, "std")
-    if (after or 0) < (before or 0):
-        return f"got stuck on {_number(event['mean_after'], _READING_DIGITS)}"
-    return "began to move again"
+    if (is_stuck := sticks(event)) is None:
+        return "got stuck or began to move again"
+    if not is_stuck:
+        return "began to move again"
+    reading = event["mean_after"]
+    return "got stuck" if reading is None else f"got stuck on {_number(reading, _READING_DIGITS)}"
 
 
 def _silence(event: Event) -> str:
@@ -117,11 +125,22 @@ def _sides(event: Event, measure: str) -> tuple[float | None, float | None]:
     return event[f"{measure}_before"], event[f"{measure}_after"]
 
 
+def _rise(event: Event, measure: str) -> float:
+    """Zero if a side is missing."""
+    before, after = _sides(event, measure)
+    return 0.0 if before is None or after is None else after - before
+
+
+def _on_both_sides(event: Event, measure: str, name: str) -> str:
+    before, after = _sides(event, measure)
+    return f" ({name} {_number(before)} on both sides)" if before is not None and before == after else ""
+
+
 def _from_to(before: float | None, after: float | None) -> str:
     gap = 0 if before is None or after is None else abs(after - before)
 
     def spelt(value: float | None) -> str:
-        more = max(_exponent(value) - _exponent(gap), 0) if value and gap else 0
+        more = max(_exponent(value) - _exponent(gap), 0) if value and 0 < gap < math.inf else 0
         return _number(value, _LEAST_DIGITS + more)
 
     return f"from {spelt(before)} to {spelt(after)}"

@@ -51,4 +51,5 @@ def _outcome(event: Event, announced: bool) -> str:
         return "confirmed"
     if is_silence(event):
         return "came back" if is_return(event) else "went silent"
-    return direction(event) if event["kind"] == "mean" else f"changed ({event['kind']})"
+    way = direction(event) if event["kind"] == "mean" else None
+    return way or f"changed ({event['kind']})"

@@ -12,6 +12,7 @@ import pyarrow.compute as pc
 from rich.cells import cell_len
 
 from scan_connectors.outputs.cells import text_cells
+from scan_connectors.outputs.stuck import sticks
 from scan_connectors.outputs.terminal import printable
 from scan_connectors.support.silences import is_return, is_silence
 
@@ -70,8 +71,7 @@ def _detail(event: dict[str, Any]) -> str:
     """What the means and standard deviations do not say."""
     parts = ["routine"] if event["routine"] else []
     if event["kind"] == "stuck":
-        sticks = event["std_after"] < event["std_before"]
-        parts.append(f"stuck at {event['mean_after']:.7g}" if sticks else "moving again")
+        parts.append(_stuck(event))
     if is_silence(event):
         parts.append("sending again" if is_return(event) else "no reading since")
     for name, scale, unit in _MEASURES:
@@ -83,6 +83,14 @@ def _detail(event: dict[str, Any]) -> str:
         usual = "the others" if event["kind"] == "relation" else "the usual"
         parts.append(f"{event['departure']:+.3g} from {usual}")
     return ", ".join([*parts, *filter(None, [printable(moved_columns(event))])])
+
+
+def _stuck(event: dict[str, Any]) -> str:
+    if (is_stuck := sticks(event)) is None:
+        return "stuck or moving again"
+    if not is_stuck:
+        return "moving again"
+    return "stuck" if event["mean_after"] is None else f"stuck at {event['mean_after']:.7g}"
 
 
 def moved_columns(event: dict[str, Any]) -> str:
