@@ -123,7 +123,7 @@ def line(event: Row) -> Any:
     built = LineBuilder(EVENTS)  # noqa: F821
     built.time_ns(event["time"])
     setters = {bool: built.bool_field, int: built.int64_field, float: built.float64_field}
-    for name, value in (event | {"settled": int(event["status"] != "provisional"), "version": 2}).items():
+    for name, value in (event | {"settled": int(event["status"] != "provisional"), "version": 3}).items():
         if name in ("id", "series", "status"):
             built.tag(name, value)
         elif name != "time" and value is not None and value == value:

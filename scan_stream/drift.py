@@ -18,7 +18,7 @@ from scan_stream._settings import _LARGEST_WINDOW, Settings
 
 __all__ = ["SCAN"]
 
-_STATE_VERSION = 2
+_STATE_VERSION = 3
 _VIEWS = ("level",)  # a model's errors follow no schedule, and its drift is a change of distribution
 _DEFAULTS = Settings()
 _SETTINGS = ("min_score", "min_effect", "min_shift", "direction", "windows", "seed")

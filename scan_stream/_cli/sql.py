@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import os
+import re
 from collections.abc import Sequence
 from importlib import resources
 from importlib.metadata import distribution
+from itertools import pairwise
 
 import click
 
@@ -15,15 +17,11 @@ from scan_stream._cli.messages import say
 
 # Long enough to run every kernel, so that they are compiled and cached before anybody's query.
 _TRIAL = (
-    "SELECT count(*) FROM scan_changes_v2(array(SELECT i / 500 + random() FROM generate_series(0, 999) i),"
+    "SELECT count(*) FROM {}(array(SELECT i / 500 + random() FROM generate_series(0, 999) i),"
     " array(SELECT to_timestamp(3600 * i) FROM generate_series(0, 999) i))"
 )
 _COLUMNS_OF_1 = """index bigint, "time" timestamptz, support float8, distance float8, score float8, kind text,
     mean_before float8, mean_after float8, std_before float8, std_after float8"""
-_ADDED_IN_2 = """routine boolean, slope_before float8, slope_after float8, period_before float8,
-    period_after float8, duty_before float8, duty_after float8, departure float8, columns text"""
-# A function's columns never change: PostgreSQL cannot replace it then, and "SELECT *" would change shape.
-_FUNCTIONS = {"scan_changes": _COLUMNS_OF_1, "scan_changes_v2": f"{_COLUMNS_OF_1},\n    {_ADDED_IN_2}"}
 
 
 @click.command("sql", short_help="Install or print the PostgreSQL function scan_changes.")
@@ -36,7 +34,7 @@ _FUNCTIONS = {"scan_changes": _COLUMNS_OF_1, "scan_changes_v2": f"{_COLUMNS_OF_1
     help="Where scan-stream and its dependencies are on the server.  [default: this installation]",
 )
 def command(url: str | None, folders: tuple[str, ...]) -> None:
-    """Install scan_changes and scan_changes_v2 in the database at URL, or print their SQL if there is none.
+    """Install scan_changes and its later versions in the database at URL, or print their SQL without one.
 
     It needs PL/Python, a superuser, and a copy of scan-stream that the server's own Python can import.
 
@@ -50,17 +48,40 @@ def command(url: str | None, folders: tuple[str, ...]) -> None:
         click.echo(script, nl=False)
     else:
         _install(url, script)
-        say(f"Installed {' and '.join(_FUNCTIONS)}. The server loads scan-stream from {', '.join(folders)}.")
+        say(f"Installed {', '.join(_functions())}. The server loads scan-stream from {', '.join(folders)}.")
 
 
 def function_sql(folders: Sequence[str]) -> str:
-    functions = [
+    functions = _functions()
+    definitions = [
         _read("scan_changes.sql").replace("__NAME__", name).replace("__COLUMNS__", columns)
-        for name, columns in _FUNCTIONS.items()
+        for name, columns in functions.items()
     ]
-    script = "\n".join(["CREATE EXTENSION IF NOT EXISTS plpython3u;\n", *functions, _read("copy_grants.sql")])
+    grants = [_copy_grants(old, new) for old, new in pairwise(functions)]
+    script = "\n".join(["CREATE EXTENSION IF NOT EXISTS plpython3u;\n", *definitions, *grants])
     # Without a dollar sign, no name of a folder can end the function's body.
     return script.replace("__FOLDERS__", ascii(list(folders)).replace("$", r"\x24"))
+
+
+def _functions() -> dict[str, str]:
+    """The columns of each function. There is one for each version of events.
+
+    A function's columns never change: PostgreSQL cannot replace it then, and "SELECT *" would change shape.
+    """
+    from scan_connectors.outputs.event_versions import ADDED
+    from scan_connectors.postgres.sql_types import sql_type
+
+    columns = _COLUMNS_OF_1
+    functions = {"scan_changes": columns}
+    for version, fields in ADDED.items():
+        columns += "".join(f',\n    "{field.name}" {sql_type(field.type)}' for field in fields)
+        functions[f"scan_changes_v{version}"] = columns
+    return functions
+
+
+def _copy_grants(old: str, new: str) -> str:
+    """The script names the first two functions, and serves for any one and its successor."""
+    return re.sub(r"scan_changes(_v2)?", lambda found: new if found[1] else old, _read("copy_grants.sql"))
 
 
 def _read(name: str) -> str:
@@ -83,6 +104,7 @@ def _install(url: str, script: str) -> None:
         with database.transaction() as connection:
             connection.execute(script)
             say("Trying the function on the server. Compiling it takes about a minute.")
-            connection.execute(_TRIAL)
+            # The latest, which fails if the server's copy of scan-stream lacks a field.
+            connection.execute(_TRIAL.format(list(_functions())[-1]))
     finally:
         database.close()

@@ -53,7 +53,7 @@ def a_minute_later(clock, sink):
 
 def test_a_provisional_event_fires_and_its_retraction_resolves(job):
     sink = job.start("&label.severity=page")
-    deliver(sink, fleet([1]))
+    deliver(sink, fleet([1], view="level"))
     [alert] = job.firing()
     ours = {"alertname": "ScanStreamChange", "series": "pump-1", "id": "e000000000000001"}
     assert alert["labels"] == ours | {"job": job.name, "severity": "page"}
@@ -66,8 +66,9 @@ def test_a_final_that_moved_is_the_same_alert(job):
     sink = job.start()
     deliver(sink, fleet([1]))
     [first] = job.firing()
-    deliver(sink, fleet([1], "final", kind="variance", index=9, time=0))
+    deliver(sink, fleet([1], "final", kind="variance", index=9, time=0, view="level"))
     [second] = job.firing()
+    assert (first["annotations"].get("view"), second["annotations"]["view"]) == (None, "level")
     assert (second["fingerprint"], second["startsAt"]) == (first["fingerprint"], first["startsAt"])
     assert second["annotations"]["summary"].startswith("Confirmed: pump-1 became noisier")
 

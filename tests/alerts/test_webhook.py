@@ -149,7 +149,9 @@ def test_the_last_commit_leaves_nothing_to_repeat(hook, clock, end):
 
 def test_a_position_of_version_1(hook):
     position = json.loads(SAMPLE.read_text())
-    deliver(opened(hook.url, position), fleet([1], "final"))
+    deliver(opened(hook.url, position), fleet([1], "final", view="level"))
     assert hook.texts == [ROSE, f"Confirmed: {ROSE}"]
+    assert [list(message) for message in hook.messages] == [["text", *FIELDS]] * 2
+    assert [message["view"] for message in hook.messages] == [None, "level"]
     with pytest.raises(DataError, match="newer release"):
         opened(hook.url, position | {"version": 2})

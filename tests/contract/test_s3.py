@@ -13,13 +13,14 @@ from scan_connectors.contract import APPEND
 from scan_connectors.errors import DataError, UnavailableError, UsageError
 from scan_connectors.options import Options
 from scan_connectors.outputs import parquet_folder
+from scan_connectors.outputs.event_versions import EARLIER_VERSIONS
 from scan_connectors.registry import open_sink
 from scan_stream._cli.overlap import refuse_overlap
 from tests.contract.suite import SinkCase, SinkContract, SourceContract
 from tests.support.buckets import SECRET, bucket, moto  # noqa: F401
 from tests.support.cli import scan_stream
 from tests.support.databases.servers import free_port
-from tests.support.events import events, read_rows
+from tests.support.events import DETAILS, events, read_rows
 from tests.support.files import read
 from tests.support.runs import readings
 
@@ -86,6 +87,54 @@ def test_a_stored_position_carries_on(bucket, tmp_path):
     sink.finish()
     assert [row["index"] for row in rows_at(bucket, "out.jsonl", tmp_path)] == [1, 3]
     assert bucket.keys() == ["out.jsonl"]
+
+
+def put_samples(bucket):
+    """What version 2 left. Each stopped run had stored one more event than its position holds."""
+    folder = Path(__file__).parents[1] / "samples" / "s3-v2"
+    for path in filter(Path.is_file, folder.rglob("*")):
+        bucket.put(path.relative_to(folder).as_posix(), path.read_bytes())
+    return json.loads((folder / "positions.json").read_text())
+
+
+def committed(location, position, *batches):
+    sink = open_sink(location, Options())
+    sink.open(position, resumable=True, endless=False)
+    for batch in batches:
+        sink.write(batch)
+    sink.commit()
+    return sink
+
+
+def assert_as_if_new(bucket, key, tmp_path):
+    committed(bucket.url(f"new-{key}"), None, events([1, 2]), events([3], **DETAILS)).finish()
+    assert rows_at(bucket, key, tmp_path) == rows_at(bucket, f"new-{key}", tmp_path) != []
+
+
+@pytest.mark.parametrize(
+    "key", ["out.csv", "out.parquet", "stopped-out.csv", "stopped-out.parquet", "stopped-out/"]
+)
+@pytest.mark.parametrize("dies_again", [False, True])
+def test_a_run_of_version_2_is_resumed_with_the_new_fields(bucket, tmp_path, key, dies_again):
+    position = put_samples(bucket)[key]
+    if dies_again:  # with its objects upgraded and added to, and its checkpoint as it was
+        committed(bucket.url(key), position, events([8])).abort()
+    committed(bucket.url(key), position, events([3], **DETAILS)).finish()
+    assert_as_if_new(bucket, key, tmp_path)
+
+
+@pytest.mark.parametrize("version", EARLIER_VERSIONS)
+@pytest.mark.parametrize("key", ["out.csv", "out.parquet"])
+def test_an_object_of_an_earlier_version_is_added_to(bucket, tmp_path, version, key):
+    sample = Path(__file__).parents[1] / "samples" / f"events-v{version}" / key
+    committed(bucket.put(key, sample.read_bytes()), APPEND, events([3], **DETAILS)).finish()
+    assert_as_if_new(bucket, key, tmp_path)
+
+
+def test_a_draft_of_version_2_that_does_not_match_its_position_is_not_resumed(bucket):
+    position = put_samples(bucket)["stopped-out.csv"]
+    with pytest.raises(DataError, match="missing or were changed"):
+        committed(bucket.url("stopped-out.csv"), position | {"mark": [position["mark"][0], 1]})
 
 
 def test_refusals(bucket):

@@ -155,21 +155,22 @@ def test_any_text_gives_points_or_faults(lines):
     assert not np.isnan(parsed.batch.values).any()
 
 
-def test_an_event_is_the_line_of_version_2():
-    sample = Path(__file__).parents[1] / "samples" / "influxdb_events_v2.lp"
-    assert format_events(events(("ab12", "final", 3), series="site a,b=c", **DETAILS)) == sample.read_bytes()
+def test_an_event_is_the_line_of_version_2_with_the_later_fields():
+    sample = (Path(__file__).parents[1] / "samples" / "influxdb_events_v2.lp").read_bytes()
+    expected = sample.replace(b",settled=1i,version=2i", b',view="own_view-2",settled=1i,version=3i')
+    assert format_events(events(("ab12", "final", 3), series="site a,b=c", **DETAILS)) == expected
 
 
 def test_times_that_are_plain_numbers_are_fields():
     line = format_events(events(("ab12", "final", 3), time_type=pa.int64())).decode()
     assert ",time_number=3.0,detected_time_number=53.0," in line
-    assert line.endswith("version=2i\n")
+    assert line.endswith("version=3i\n")
 
 
 def test_a_time_that_nanoseconds_cannot_hold_stops_no_other_event(caplog):
     far, near = format_events(events(("ab12", "final", 10**10), ("cd34", "final", 3))).decode().splitlines()
     assert ",time_number=" in far
-    assert far.endswith("version=2i")
+    assert far.endswith("version=3i")
     assert near.encode() + b"\n" == format_events(events(("cd34", "final", 3)))
     assert "outside 1678 to 2261" in caplog.text
 

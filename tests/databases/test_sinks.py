@@ -10,6 +10,7 @@ import pytest
 
 from scan_connectors.errors import DataError, UsageError
 from scan_connectors.options import Options
+from scan_connectors.outputs.event_versions import FORMAT_VERSION
 from scan_connectors.registry import open_sink
 from tests.databases.boards import InfluxBoard, PostgresBoard, shown
 from tests.support.databases.reading import at, events, write
@@ -128,7 +129,7 @@ def test_a_table_of_version_1_is_carried_on_and_a_newer_one_is_refused(postgres)
         ("old", "final"),
         ("open", "final"),
     ]
-    postgres.sql("COMMENT ON TABLE events_v1 IS 'scan-stream events, version 3'")
+    postgres.sql(f"COMMENT ON TABLE events_v1 IS 'scan-stream events, version {FORMAT_VERSION + 1}'")
     with pytest.raises(DataError, match="newer scan-stream"):
         write(location)
 
@@ -159,7 +160,8 @@ def test_a_measurement_is_carried_on_and_a_newer_one_is_refused(influx):
     board = InfluxBoard(influx)
     write(board.location, events(("a", "final", 1)))
     write(board.location, events(("b", "final", 2)))
-    influx.write(board.database, ["scan_changes,id=c version=3i 1"])  # not the latest in time
+    newer = f"scan_changes,id=c version={FORMAT_VERSION + 1}i 1"  # not the latest in time
+    influx.write(board.database, [newer])
     with pytest.raises(DataError, match="newer scan-stream"):
         write(board.location)
     write(f"{board.location}_2", events(("a", "final", 1)))

@@ -18,6 +18,7 @@ from psycopg.types.json import Jsonb
 import scan_connectors
 import scan_core
 import scan_stream
+from scan_connectors.outputs.event_versions import FORMAT_VERSION
 from scan_stream._cli.sql import function_sql
 from tests.databases.manual import snippet
 from tests.support import cli, runs, samples
@@ -70,6 +71,13 @@ def new_database(server):
     return f"{server.url.rpartition('/')[0]}/{name}"
 
 
+def earlier_script(version, folder, tmp_path):
+    script = (samples.unpack(version, tmp_path) / "function.sql").read_text()
+    return script.replace(
+        samples.FOLDER, ascii(str(folder))[1:-1].replace("'", r"\x27").replace("$", r"\x24")
+    )
+
+
 def test_the_manuals_query_gives_each_sensors_changes(plpython, session):
     readings, store = runs.readings(), PostgresStore(plpython)
     store.add(readings)
@@ -97,11 +105,11 @@ def test_settings_apply_and_times_are_optional(session):
     assert session.execute(query, [values]).fetchall() == [(index, None) for index in rises]
 
 
-def test_version_2_gives_every_field_under_the_settings_of_cycles(session):
+def test_the_latest_version_gives_every_field_under_the_settings_of_cycles(session):
     table = runs.readings(sensors=1)
     fields = {"views": ["level", "cycle"], "period": "10m", "timezone": "Europe/Oslo", "routine": "hide"}
     arguments = [table["value"].to_pylist(), table["time"].to_pylist(), Jsonb(fields)]
-    cursor = session.execute("SELECT * FROM scan_changes_v2(%s, %s, %s)", arguments)
+    cursor = session.execute(f"SELECT * FROM scan_changes_v{FORMAT_VERSION}(%s, %s, %s)", arguments)
     names = [column.name for column in cursor.description]
     of_a_stream = {"id", "series", "status", "detected_index", "detected_time"}
     assert names == [
@@ -128,14 +136,9 @@ $$""")
 
 @every_version
 def test_installing_over_an_earlier_function_keeps_its_views_and_grants(plpython, folder, tmp_path, version):
-    script = (samples.unpack(version, tmp_path) / "function.sql").read_text()
     allowed, other = new_name(), new_name()
     with psycopg.connect(new_database(plpython)) as connection:
-        connection.execute(
-            script.replace(
-                samples.FOLDER, ascii(str(folder))[1:-1].replace("'", r"\x27").replace("$", r"\x24")
-            )
-        )
+        connection.execute(earlier_script(version, folder, tmp_path))
         connection.execute(f"""
             CREATE VIEW steps AS SELECT * FROM scan_changes(
                 array(SELECT 9 * (i / 500) + hashint4(i) / 2e9 FROM generate_series(0, 999) i)
@@ -153,8 +156,23 @@ def test_installing_over_an_earlier_function_keeps_its_views_and_grants(plpython
         rights = (
             "SELECT has_function_privilege(%s, oid, 'EXECUTE') FROM pg_proc WHERE proname ~ '^scan_changes'"
         )
-        assert connection.execute(rights, [allowed]).fetchall() == [(True,)] * 2
-        assert connection.execute(rights, [other]).fetchall() == [(False,)] * 2
+        assert connection.execute(rights, [allowed]).fetchall() == [(True,)] * FORMAT_VERSION
+        assert connection.execute(rights, [other]).fetchall() == [(False,)] * FORMAT_VERSION
+
+
+def test_version_2_answers_alike_before_and_after_and_hands_on_its_grants(plpython, folder, tmp_path):
+    query = "SELECT * FROM scan_changes_v2(array(SELECT 9 * (i / 500) FROM generate_series(0, 999) i))"
+    with psycopg.connect(new_database(plpython)) as connection:
+        connection.execute(earlier_script(2, folder, tmp_path))
+        connection.execute("REVOKE ALL ON FUNCTION scan_changes_v2 FROM PUBLIC")
+        before = connection.execute(query).fetchall()
+        connection.execute(function_sql([str(folder)]))
+        assert connection.execute(query).fetchall() == before != []
+        public = connection.execute(
+            "SELECT proname FROM pg_proc"
+            " WHERE proname ~ '^scan_changes' AND has_function_privilege('public', oid, 'EXECUTE')"
+        )
+        assert public.fetchall() == [("scan_changes",)]
 
 
 @pytest.mark.parametrize("readings", ["NULL", "'{}'", "'{NULL,NaN}'", "ARRAY[1, 2]"])

@@ -7,7 +7,7 @@ from scan_connectors.database import history
 from tests.databases.manual import snippet
 from tests.support.databases.fixtures import timescale  # noqa: F401
 from tests.support.databases.reading import Follower, at, batches_of, events, points_of, read, steps, write
-from tests.support.databases.stores import Store, new_name
+from tests.support.databases.stores import SAMPLE_RUN, Store, new_name, restore_table
 
 POINTS = steps(300)
 OPTIONS = Store().options
@@ -61,3 +61,14 @@ def test_the_events_table_may_be_made_a_hypertable(server):
     rows = server.sql("SELECT id, status, time FROM changes ORDER BY id")
     assert rows == [("a", "final", at(month)), ("b", "final", at(500))]
     assert len(server.sql("SELECT show_chunks('changes')")) == 2
+
+
+def test_a_compressed_hypertable_of_version_2_is_upgraded(server):
+    table = restore_table(server, 2)
+    server.sql(snippet("create_hypertable").replace("changes", table))
+    server.sql(f"ALTER TABLE {table} SET (timescaledb.compress, timescaledb.compress_segmentby = 'id')")
+    assert server.sql(f"SELECT compress_chunk(chunk) FROM show_chunks('{table}') chunk")
+    settled = events(("open", "final", 2), view="level")
+    write(f"{server.url}&table={table}", settled, origin=SAMPLE_RUN)
+    rows = server.sql(f"SELECT id, status, view FROM {table} ORDER BY id")
+    assert rows == [("old", "final", None), ("open", "final", "level")]

@@ -15,6 +15,7 @@ import numpy as np
 import pytest
 
 import scan_stream as ss
+from scan_connectors.outputs.event_versions import FORMAT_VERSION
 from tests.support.runs import START
 
 PLUGIN = Path(__file__).parents[2] / "examples" / "influxdb3_plugin.py"
@@ -120,6 +121,7 @@ def test_the_warm_up_finds_a_change_that_a_cold_start_would_miss():
     [event] = engine.tables["scan_changes"]
     [expected] = ss.StreamDetector().update(flow("a")[:3100])
     assert (event["index"], event["score"]) == (3000, expected.score)
+    assert (event["view"], event["version"]) == ("level", FORMAT_VERSION)
 
 
 def test_an_open_alert_that_history_does_not_bear_out_is_retracted():

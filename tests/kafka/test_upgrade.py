@@ -39,7 +39,7 @@ def carry_on(job, version, ending):
 def test_a_group_that_was_stopped_carries_on(job, caplog, version):
     earlier, later = carry_on(job, version, "stopped")
     assert_carried_on(earlier + later, earlier)
-    assert {tuple(event) for event in later} == {FIELDS}
+    assert {(tuple(event), event["view"]) for event in later} == {(FIELDS, "level")}
     assert "earlier release" not in caplog.text
 
 

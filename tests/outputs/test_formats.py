@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 
 import pyarrow as pa
 import pytest
@@ -11,6 +12,7 @@ from rich.cells import cell_len
 
 from scan_connectors.outputs.json_lines import json_objects
 from scan_connectors.outputs.table import short_times
+from scan_core.effect import KINDS
 from tests.support.events import DETAILS, events, read_rows
 
 WINDOWS = pa.record_batch(
@@ -64,6 +66,14 @@ def test_csv_marks_names_that_a_spreadsheet_would_convert(opened, tmp_path, name
     sink.finish()
     [row] = read_rows(tmp_path / "out.csv")
     assert (row["series"], row["mean_before"]) == ("'" + name, "-1.5")
+
+
+@pytest.mark.parametrize(("view", "cell"), [("level", "level"), ("TRUE", "'TRUE"), ("Sep-2", "'Sep-2")])
+def test_csv_guards_the_name_of_a_view_likewise(opened, tmp_path, view, cell):
+    sink = opened("out.csv")
+    sink.write(events([1], view=view))
+    sink.finish()
+    assert [row["view"] for row in read_rows(tmp_path / "out.csv")] == [cell]
 
 
 @pytest.mark.parametrize("name", ["pump-1", "market 1a", 'a,"b"\nc', "température", "温度"])
@@ -125,6 +135,10 @@ def test_table_shows_a_small_step_on_a_large_offset(opened, capsys):
         ({"kind": "rhythm", "duty_before": 0.3, "duty_after": 0.55}, "duty 30 -> 55%"),
         ({"kind": "stuck", "std_after": 0.0}, "stuck at 3.25"),
         ({"kind": "stuck", "std_before": 0.0}, "moving again"),
+        ({"kind": "stuck", "std_before": 0.0, "std_after": 0.0}, "stuck at 3.25"),
+        ({"kind": "stuck", "std_after": 0.0, "mean_after": None}, "stuck"),
+        ({"kind": "stuck", "std_after": 0.1}, "stuck or moving again"),
+        ({"kind": "stuck", "std_after": math.nan}, "stuck or moving again"),
         ({"departure": 2.5}, "+2.5 from the usual"),
         ({"routine": True}, "routine"),
     ],
@@ -132,6 +146,16 @@ def test_table_shows_a_small_step_on_a_large_offset(opened, capsys):
 def test_table_says_what_changed(opened, capsys, fields, detail):
     lines = table_of(opened, capsys, events([5], **fields), routine="report")
     assert lines[2][lines[0].index("detail") :] == detail
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize(
+    ("figure", "cell"), [(0.0, "0 -> 0"), (2.5, "2.5 -> 2.5"), (math.nan, "- -> -"), (None, "- -> -")]
+)
+def test_table_shows_a_change_whose_figures_say_nothing(opened, capsys, kind, figure, cell):
+    figures = dict.fromkeys(("mean_before", "mean_after", "std_before", "std_after"), figure)
+    line = table_of(opened, capsys, events([5], kind=kind, view="own", **figures))[2]
+    assert re.split(r"\s{2,}", line)[3:7] == [kind, cell, cell, "9.5"]
 
 
 def test_table_counts_routine_switches_and_settles_every_alert_that_it_showed(opened, capsys):

@@ -12,7 +12,7 @@ import pytest
 from scan_connectors.contract import APPEND
 from scan_connectors.errors import DataError, UnavailableError
 from scan_connectors.options import Options
-from scan_connectors.outputs.event_versions import ADDED_IN_2, FIELDS_OF_1, FORMAT_VERSION
+from scan_connectors.outputs.event_versions import EARLIER_VERSIONS, FORMAT_VERSION, added_after, fields_of
 from scan_connectors.outputs.sink import open_file_sink
 from scan_connectors.outputs.text_formats import TEXT_FORMATS
 from tests.support.events import DETAILS, events, read_indices, read_rows
@@ -21,11 +21,11 @@ SAMPLES = Path(__file__).parents[1] / "samples"
 FILES = ["out.jsonl", "out.csv", "out.parquet"]
 NEWER = FORMAT_VERSION + 1
 every_file = pytest.mark.parametrize("name", FILES)
-every_version = pytest.mark.parametrize("version", range(1, NEWER))
+every_version = pytest.mark.parametrize("version", EARLIER_VERSIONS)
 
 
 def write_samples():
-    """Each format published, and stopped half-way with its position. Run once per format version."""
+    """Each format published, and stopped half-way with its position. Run as a version is released."""
     folder = SAMPLES / f"events-v{FORMAT_VERSION}"
     folder.mkdir()
     positions = {}
@@ -49,15 +49,21 @@ def finish(sink, *batches):
     sink.finish()
 
 
-def old_csv(batch):
-    csv, narrow = TEXT_FORMATS["csv"], batch.select(FIELDS_OF_1)
+def old_csv(batch, version):
+    csv, narrow = TEXT_FORMATS["csv"], batch.select(fields_of(version))
     return csv.header(narrow.schema) + csv.rows(narrow)
 
 
 def test_the_versions_add_up_to_the_fields_of_an_event():
     schema = events([]).schema
-    assert tuple(schema.names[: len(FIELDS_OF_1)]) == FIELDS_OF_1
-    assert list(schema)[len(FIELDS_OF_1) :] == list(ADDED_IN_2)
+    assert tuple(schema.names) == fields_of(FORMAT_VERSION)
+    assert list(schema)[len(fields_of(1)) :] == added_after(1)
+    assert list(DETAILS) == [field.name for field in added_after(1)]
+
+
+@every_version
+def test_a_released_version_keeps_its_fields(version):
+    assert tuple(pq.read_schema(SAMPLES / f"events-v{version}" / "out.parquet").names) == fields_of(version)
 
 
 @every_version
@@ -71,8 +77,8 @@ def test_a_resumed_file_reads_as_if_this_release_had_written_it(
     finish(opened(prefix + name, position), events(later, **DETAILS))
     finish(opened(f"new-{name}"), events([1, 2]), events(later, **DETAILS))
     expected = read_rows(tmp_path / f"new-{name}")
-    if (version, name) == (1, "out.jsonl"):  # its lines name their fields, and stay as they were
-        expected[:2] = [{field: row[field] for field in FIELDS_OF_1} for row in expected[:2]]
+    if name == "out.jsonl":  # its lines name their fields, and stay as they were
+        expected[:2] = [{field: row[field] for field in fields_of(version)} for row in expected[:2]]
     assert read_rows(tmp_path / (prefix + name)) == expected
 
 
@@ -83,13 +89,17 @@ def test_a_source_that_keeps_its_own_place_adds_to_an_old_file(opened, tmp_path,
     finish(opened(name, APPEND), events([3], **DETAILS))
     marks = [(int(row["index"]), row.get("routine") in (True, "true")) for row in read_rows(tmp_path / name)]
     assert marks == [(1, False), (2, False), (3, True)]
+    assert [row.get("view") or None for row in read_rows(tmp_path / name)] == [None, None, DETAILS["view"]]
 
 
+@every_version
 @every_file
 @pytest.mark.parametrize("prefix", ["", "stopped-"])
 @pytest.mark.parametrize("ending", ["crash", "finish"])
-def test_a_position_of_version_1_still_holds_after_the_upgrade(opened, crash, tmp_path, name, prefix, ending):
-    position = copy_samples(1, tmp_path)[prefix + name]
+def test_an_old_position_still_holds_after_the_upgrade(
+    opened, crash, tmp_path, version, name, prefix, ending
+):
+    position = copy_samples(version, tmp_path)[prefix + name]
     sink = opened(prefix + name, position)
     sink.write(events([3]))
     sink.commit()
@@ -98,8 +108,17 @@ def test_a_position_of_version_1_still_holds_after_the_upgrade(opened, crash, tm
     assert read_indices(tmp_path / (prefix + name)) == [1, 2, 3]
 
 
-def test_a_widened_csv_that_was_then_altered_is_not_resumed(opened, crash, tmp_path):
+def test_a_position_of_version_1_holds_in_a_csv_that_version_2_widened(opened, tmp_path):
     position = copy_samples(1, tmp_path)["stopped-out.csv"]
+    (tmp_path / ".stopped-out.csv.partial").write_bytes(old_csv(events([1, 2, 9]), 2))
+    finish(opened("stopped-out.csv", position), events([3]))
+    finish(opened("new.csv"), events([1, 2, 3]))
+    assert (tmp_path / "stopped-out.csv").read_bytes() == (tmp_path / "new.csv").read_bytes()
+
+
+@every_version
+def test_a_widened_csv_that_was_then_altered_is_not_resumed(opened, crash, tmp_path, version):
+    position = copy_samples(version, tmp_path)["stopped-out.csv"]
     crash(opened("stopped-out.csv", position))
     draft = tmp_path / ".stopped-out.csv.partial"
     draft.write_bytes(draft.read_bytes().replace(b"pump", b"pimp"))
@@ -107,9 +126,10 @@ def test_a_widened_csv_that_was_then_altered_is_not_resumed(opened, crash, tmp_p
         opened("stopped-out.csv", position)
 
 
-def test_widening_a_csv_keeps_names_and_permissions_and_the_lock(opened, tmp_path):
+@every_version
+def test_widening_a_csv_keeps_names_and_permissions_and_the_lock(opened, tmp_path, version):
     batch, path = events([1, 2], series='a,"b"\r\nc,false,,,,,,,,\n'), tmp_path / "out.csv"
-    path.write_bytes(old_csv(batch) + b"e3,torn")
+    path.write_bytes(old_csv(batch, version) + b"e3,torn")
     path.chmod(0o600)
     sink = opened("out.csv", APPEND)
     with pytest.raises(UnavailableError, match="Another run"):
@@ -120,23 +140,24 @@ def test_widening_a_csv_keeps_names_and_permissions_and_the_lock(opened, tmp_pat
     assert path.stat().st_mode & 0o777 == 0o600
 
 
-def test_a_csv_with_a_row_that_does_not_fit_is_left_as_it_is(opened, tmp_path):
+@every_version
+def test_a_csv_with_a_row_that_does_not_fit_is_left_as_it_is(opened, tmp_path, version):
     path = tmp_path / "out.csv"
-    path.write_bytes(text := old_csv(events([1])) + b"a note\n")
+    path.write_bytes(text := old_csv(events([1]), version) + b"a note\n")
     with pytest.raises(DataError, match="row 3 does not fit"):
         opened("out.csv", APPEND)
     assert [file.read_bytes() for file in tmp_path.iterdir()] == [text]
 
 
-def test_workers_bring_a_folder_up_to_date_so_that_it_reads_as_one_table(opened, tmp_path):
+@pytest.mark.parametrize("versions", [(1, 1), (2, 2), (1, 2)], ids=str)
+def test_workers_bring_a_folder_up_to_date_so_that_it_reads_as_one_table(opened, tmp_path, versions):
     folder = tmp_path / "out"
     folder.mkdir()
     old = [folder / f"part-2025-{number:06}.parquet" for number in range(8)]
-    for part in old:
-        shutil.copy(SAMPLES / "events-v1" / "out.parquet", part)
-    shutil.copy(
-        SAMPLES / "events-v1" / ".stopped-out.parquet.partial", folder / ".part-2025-000008.parquet.partial"
-    )
+    earlier, later = (SAMPLES / f"events-v{version}" for version in versions)
+    for number, part in enumerate(old):
+        shutil.copy((earlier if number < 4 else later) / "out.parquet", part)
+    shutil.copy(later / ".stopped-out.parquet.partial", folder / ".part-2025-000008.parquet.partial")
     ages = [part.stat().st_mtime_ns for part in old]
     with ThreadPoolExecutor(3) as pool:
         list(pool.map(lambda _: finish(opened("out/", APPEND), events([3], **DETAILS)), range(3)))
@@ -145,13 +166,14 @@ def test_workers_bring_a_folder_up_to_date_so_that_it_reads_as_one_table(opened,
     assert list(folder.glob(".*")) == []
 
 
-def test_line_protocol_of_version_1_is_added_to(opened, tmp_path):
-    path = Path(shutil.copy(SAMPLES / "influxdb_events_v1.lp", tmp_path / "out.lp"))
+@every_version
+def test_line_protocol_of_an_earlier_version_is_added_to(opened, tmp_path, version):
+    path = Path(shutil.copy(SAMPLES / f"influxdb_events_v{version}.lp", tmp_path / "out.lp"))
     old = path.read_text()
-    finish(opened("out.lp", APPEND), events([1]))
+    finish(opened("out.lp", APPEND), events([1], view="level"))
     first, second = path.read_text().splitlines(keepends=True)
     assert first == old
-    assert ",routine=false,settled=1i,version=2i " in second
+    assert f',routine=false,view="level",settled=1i,version={FORMAT_VERSION}i ' in second
 
 
 def test_line_protocol_of_a_newer_version_is_not_added_to(opened, tmp_path):

@@ -138,6 +138,12 @@ def test_a_pickle_names_no_internal_class():
     assert [name for op, name, _ in opcodes if op.name == "GLOBAL"] == ["scan_stream.drift SCAN"]
 
 
+def test_a_pickle_keeps_the_view_of_its_last_change():
+    detector = SCAN()
+    assert drifts(detector, steps(0, 8, length=200))
+    assert repickled(detector).last_change.view == "level"
+
+
 def test_the_first_pickle_format_still_opens():
     detector = pickle.loads(SAMPLE.read_bytes())
     assert (detector.min_shift, detector.last_change.index) == (1.5, 500)
@@ -149,11 +155,12 @@ def test_an_earlier_pickle_settles_its_open_alert_and_keeps_to_the_level_view(tm
     detector = pickle.loads((samples.unpack(version, tmp_path) / "river.pickle").read_bytes())
     alert = detector.last_change
     assert (alert.status, alert.index, alert.routine) == ("provisional", samples.CHANGES[2], False)
+    assert alert.view is None
     assert detector._engine.settings == SCAN()._settings()
     assert detector._engine.settings.views == ("level",)
     values = samples.readings()["value"].to_pylist()[samples.SAVED :]
     settled = [event for event in copy.deepcopy(detector)._engine.update(values) if event.id == alert.id]
-    assert [event.status for event in settled] == ["final"]
+    assert [(event.status, event.view) for event in settled] == [("final", "level")]
     assert [change_of({"index": change.index}) for _, change in drifts(detector, values)] == samples.CHANGES[
         3:
     ]
@@ -162,7 +169,7 @@ def test_an_earlier_pickle_settles_its_open_alert_and_keeps_to_the_level_view(tm
 @pytest.mark.parametrize(
     ("spoil", "message"),
     [
-        (lambda state: state | {"version": 3}, "version 3, newer .* Upgrade"),
+        (lambda state: state | {"version": 4}, "version 4, newer .* Upgrade"),
         (lambda state: state | {"engine": state["engine"][:-1]}, "damaged"),
         (lambda state: state | {"last_change": {"index": 1}}, "damaged"),
         (lambda state: {}, "damaged"),

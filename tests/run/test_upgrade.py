@@ -46,4 +46,6 @@ def test_a_killed_run_carries_on_in_every_output(tmp_path, monkeypatch, version,
         assert_carried_on(rows_of(folder / name), earlier)
     for name, false in [("out.csv", "false"), ("out.parquet", False), ("parts", False)]:
         assert {(tuple(row), row["routine"]) for row in rows_of(folder / name)} == {(FIELDS, false)}
+        views = [row["view"] or None for row in rows_of(folder / name)]
+        assert views == [None] * len(earlier) + ["level"] * (len(views) - len(earlier))
     assert list(folder.rglob(".*")) == []

@@ -81,6 +81,7 @@ def test_shuffled_series_longer_than_a_batch_with_missing_values_and_times(both)
     times = pa.array(table["time"].to_numpy(), pa.timestamp("us", "Europe/Berlin"), mask=row % 499 == 0)
     events = both(shuffled(table.set_column(0, "time", times)), key=["key"])
     assert names(events) == {"a", "b/c", "größe", "", "(null)"}
+    assert set(events["view"].to_pylist()) == {"level"}
 
 
 def test_several_keys_and_value_columns_of_several_types(both):

@@ -11,7 +11,7 @@ from scan_stream._engine.events import event_schema
 
 UTC = pa.timestamp("us", "UTC")
 _START = 1_767_225_600_000_000  # 2026-01-01
-# A value for each field that version 2 added.
+# A value for each field that was added after version 1.
 DETAILS = {
     "routine": True,
     "slope_before": 0.0,
@@ -22,6 +22,7 @@ DETAILS = {
     "duty_after": 0.5,
     "departure": 2.5,
     "columns": '{"a,b": 1, "c": 0}',
+    "view": "own_view-2",
 }
 
 

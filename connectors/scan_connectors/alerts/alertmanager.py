@@ -27,7 +27,7 @@ SHORTEST_HOLD = 120.0  # must span several refreshes, or an open alert would lap
 LONGEST_HOLD = 365 * 86_400.0  # keeps its end a date that the server reads
 REFRESH_SECONDS = 30.0  # how soon a restarted Alertmanager has its alerts back
 _OWN_LABELS = ("alertname", "series", "id")
-_ANNOTATIONS = ("status", "kind", "time", "index")  # these can move, so they cannot be labels
+_ANNOTATIONS = ("status", "kind", "time", "index", "view")  # these can move, so they cannot be labels
 
 
 class AlertmanagerSink(AlertSink):

@@ -11,6 +11,7 @@ from typing import Any
 from scan_connectors.alerts.allowance import BURST, Allowance
 from scan_connectors.alerts.events import Event
 from scan_connectors.alerts.summary import Summary
+from scan_connectors.outputs.event_versions import upgraded_object
 
 FIRST_WAIT = 10.0  # seconds between a storm's first two summaries, in which most storms are over
 LONGEST_WAIT = 60.0  # the most that a storm delays an unrelated alert, and that a kill can lose
@@ -47,7 +48,8 @@ class Outbox:
         return {"summary": deepcopy(vars(self._summary)), "events": list(self._first)}
 
     def load(self, stored: dict[str, Any]) -> None:
-        self._summary, self._first = Summary(**deepcopy(stored["summary"])), list(stored["events"])
+        self._summary = Summary(**deepcopy(stored["summary"]))
+        self._first = list(map(upgraded_object, stored["events"]))
 
     def _as_one(self) -> dict[str, Any]:
         sizes = accumulate(len(json.dumps(event)) for event in self._first)

@@ -1,4 +1,4 @@
-"""Bringing a folder's parts of version 1 up to date.
+"""Bringing a folder's parts of earlier versions up to date.
 
 Most readers take a folder's columns from its first part, and would drop the new ones without a word.
 """
@@ -12,7 +12,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from scan_connectors.errors import DataError
-from scan_connectors.outputs.event_versions import is_version_1
+from scan_connectors.outputs.event_versions import FORMAT_VERSION, lacking
 from scan_connectors.outputs.journal import InUseError, Journal
 from scan_connectors.outputs.spool import describe, first_rows, write_parquet
 
@@ -27,7 +27,7 @@ def upgrade_parts(folder: Path) -> None:
     first = min(folder.glob(_PARTS), default=None)
     if first is None or not _is_outdated(first):
         return
-    log.info("Adding the columns of version 2 to the parts in %s.", folder)
+    log.info("Adding the columns of version %d to the parts in %s.", FORMAT_VERSION, folder)
     lock = _wait_for_lock(folder / ".upgrade.lock")
     try:
         for part in filter(_is_outdated, sorted(folder.glob(_PARTS), reverse=True)):
@@ -39,7 +39,7 @@ def upgrade_parts(folder: Path) -> None:
 
 def _is_outdated(part: Path) -> bool:
     try:
-        return is_version_1(describe(part).schema)
+        return bool(lacking(describe(part).schema.names))
     except (DataError, FileNotFoundError):  # not ours to touch
         return False
 

@@ -47,8 +47,13 @@ def _as_spreadsheet_text(name: str) -> str:
     return _quoted(name if safe else "'" + name)
 
 
-# `columns` is a JSON object, which is no formula. The other text columns hold hex digits and fixed words.
-_CSV_TEXT: dict[str, Callable[[str], str]] = {"series": _as_spreadsheet_text, "columns": _quoted}
+# Users name series and views. `columns` is a JSON object, which is no formula.
+# The other text columns hold hex digits and fixed words.
+_CSV_TEXT: dict[str, Callable[[str], str]] = {
+    "series": _as_spreadsheet_text,
+    "view": _as_spreadsheet_text,
+    "columns": _quoted,
+}
 
 
 def _csv_rows(records: pa.RecordBatch) -> bytes:

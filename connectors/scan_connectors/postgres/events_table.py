@@ -1,4 +1,4 @@
-"""The definition of the events table, and its upgrade from version 1."""
+"""The definition of the events table, and its upgrade from earlier versions."""
 
 from __future__ import annotations
 
@@ -10,8 +10,9 @@ import pyarrow as pa
 
 from scan_connectors.database.ledger import ORIGIN_FIELDS
 from scan_connectors.errors import ConnectorError, DataError, UsageError
-from scan_connectors.outputs.event_versions import ADDED_IN_2, FORMAT_VERSION
+from scan_connectors.outputs.event_versions import ADDED_IN_2, FIELDS_OF_1, FORMAT_VERSION, added_after
 from scan_connectors.postgres.connection import Database, Relation, psycopg, quote
+from scan_connectors.postgres.sql_types import sql_type
 
 log = logging.getLogger(__name__)
 
@@ -19,20 +20,13 @@ _COMMENT = "scan-stream events, version "
 _VERSIONED = re.compile(rf"{_COMMENT}(\d+)(.*)", re.DOTALL)
 _LOCK = 0x5CA2_57EA  # held while the table is made, since IF NOT EXISTS fails when two workers race
 _ORIGIN = [pa.field(name, pa.string()) for name in ORIGIN_FIELDS]
-
-
-def sql_type(kind: pa.DataType) -> str:
-    if pa.types.is_timestamp(kind):
-        return "timestamptz" if kind.tz else "timestamp"
-    if pa.types.is_integer(kind):
-        return "int8"
-    if pa.types.is_boolean(kind):
-        return "bool"
-    return "float8" if pa.types.is_floating(kind) else "text"
+_COLUMNS_OF_2 = [*ADDED_IN_2, *_ORIGIN]
+# In the order in which upgrades add them, so that a new table and an upgraded one are alike to "SELECT *".
+_LATER_COLUMNS = [*_COLUMNS_OF_2, *added_after(2)]
 
 
 def create(database: Database, sql: str, schema: pa.Schema) -> None:
-    columns = ", ".join(map(_definition, [*schema, *_ORIGIN]))
+    columns = ", ".join(map(_definition, [*map(schema.field, FIELDS_OF_1), *_LATER_COLUMNS]))
     with database.transaction() as connection:
         lock(connection)
         connection.execute(f"CREATE TABLE IF NOT EXISTS {sql} ({columns}, PRIMARY KEY (id))")
@@ -94,26 +88,24 @@ def is_ours(relation: Relation) -> bool:
 
 
 def refuse_newer(relation: Relation, name: str) -> None:
-    found = _VERSIONED.match(relation.comment or "")
-    if found and int(found[1]) > FORMAT_VERSION:
+    if (_version_in(relation.comment) or 0) > FORMAT_VERSION:
         raise DataError(
             f"Table {name!r} was made by a newer scan-stream. Upgrade, or write to another table."
         )
 
 
 def upgrade(database: Database, relation: Relation, name: str, kinds: dict[str, str]) -> None:
-    """Add the columns that a table of version 1 lacks. `kinds` are the types of those that it has."""
-    missing = [field for field in [*ADDED_IN_2, *_ORIGIN] if field.name not in kinds]
-    if not missing:
-        return
-    taken = [field.name for field in ADDED_IN_2 if kinds.get(field.name) not in (None, sql_type(field.type))]
-    if not kinds.keys() >= set(ORIGIN_FIELDS):
-        taken += [name for name in ORIGIN_FIELDS if name in kinds]  # ours come all at once
-    if taken:
+    """Add the columns that an earlier table lacks. `kinds` are the types of those that it has."""
+    if taken := _taken_from_2(kinds) + _taken_since_2(database, relation, kinds):
         raise UsageError(
             f"Table {name!r} has a column {taken[0]!r} of its own, and events now have a field of that name. "
             "Rename the column, or write to another table."
         )
+    if missing := [field for field in _LATER_COLUMNS if field.name not in kinds]:
+        _add_columns(database, relation, name, missing)
+
+
+def _add_columns(database: Database, relation: Relation, name: str, missing: list[pa.Field]) -> None:
     additions = ", ".join(f"ADD IF NOT EXISTS {_definition(field)}" for field in missing)
     statements = [f"ALTER TABLE {relation.sql} {additions}"]
     if found := _VERSIONED.match(relation.comment or ""):
@@ -125,10 +117,39 @@ def upgrade(database: Database, relation: Relation, name: str, kinds: dict[str, 
             connection.execute(script)
         except psycopg.errors.InsufficientPrivilege:
             raise UsageError(
-                f"Table {name!r} holds events of version 1, and this role may not add the new columns. "
+                f"Table {name!r} holds events of an earlier version, and this role may not add columns. "
                 f"Run the command once as the table's owner, or have the owner run: {script}"
             ) from None
-    log.info("Added the columns of version 2 to the table %r.", name)
+    log.info("Added the columns of version %d to the table %r.", FORMAT_VERSION, name)
+
+
+def _taken_from_2(kinds: dict[str, str]) -> list[str]:
+    """The user's own columns that have the names of those of version 2."""
+    if all(field.name in kinds for field in _COLUMNS_OF_2):
+        return []  # a table that the user made for events may have other types
+    taken = [field.name for field in ADDED_IN_2 if not _suits(field, kinds)]
+    if not kinds.keys() >= set(ORIGIN_FIELDS):
+        taken += [name for name in ORIGIN_FIELDS if name in kinds]  # ours come all at once
+    return taken
+
+
+def _taken_since_2(database: Database, relation: Relation, kinds: dict[str, str]) -> list[str]:
+    """The same for later columns. Ours come together with the comment that names their version."""
+    # Read after the columns, since another worker may have upgraded the table since it was located.
+    [(comment,)] = database.rows("SELECT obj_description($1::oid, 'pg_class')", relation.oid)
+    to_come = added_after(_version_in(comment) or FORMAT_VERSION)
+    held = [field for field in added_after(2) if field.name in kinds]
+    return [field.name for field in held if field in to_come or not _suits(field, kinds)]
+
+
+def _suits(field: pa.Field, kinds: dict[str, str]) -> bool:
+    kind = kinds.get(field.name)
+    return kind is None or sql_type(field.type) == ("text" if kind == "varchar" else kind)
+
+
+def _version_in(comment: str | None) -> int | None:
+    found = _VERSIONED.match(comment or "")
+    return int(found[1]) if found else None
 
 
 def _definition(field: pa.Field) -> str:

@@ -15,6 +15,7 @@ from scan_connectors.outputs.event_versions import FIELDS_OF_1
 from scan_connectors.postgres import events_table, layout, rights
 from scan_connectors.postgres.connection import Database, Relation, psycopg, reason_of
 from scan_connectors.postgres.event_rows import MOMENTS, EventRows
+from scan_connectors.postgres.sql_types import sql_type
 
 _EXAMPLE = "postgresql://user@host/database?table=changes"
 # SQLSTATEs: a value that its column cannot hold, a check or no partition, a value too large for an index.
@@ -84,7 +85,7 @@ class PostgresSink(DatabaseSink):
             events_table.create(self._database, sql, events.schema)
             return self._prepare(events)
         table = self._check(relation)
-        held, wanted = table.time_kind, events_table.sql_type(events["time"].type)
+        held, wanted = table.time_kind, sql_type(events["time"].type)
         if held == wanted or events["time"].null_count == len(events):
             return table
         if self._retype(relation, wanted):

@@ -15,6 +15,7 @@ from scan_connectors.errors import DataError, UnavailableError, UsageError
 from scan_connectors.options import Options
 from scan_connectors.outputs import layout, parquet_folder
 from scan_connectors.outputs.event_versions import FORMAT_VERSION
+from scan_connectors.outputs.memory_upgrade import upgraded_file, upgraded_mark
 from scan_connectors.outputs.writer import cannot_resume, reading_position
 from scan_connectors.s3.content import Mark, new_content
 from scan_connectors.s3.store import Store
@@ -23,7 +24,11 @@ PART_ROWS = 100_000  # the open part is written again at each commit, so it must
 
 
 class S3Sink(Sink):
-    """One object appears when the run ends, from a hidden draft. Parts show from their first commit."""
+    """One object appears when the run ends, from a hidden draft. Parts show from their first commit.
+
+    Finished parts of an earlier version stay as they are. A store has no lock to keep other workers off them,
+    and would announce each rewritten one to its readers as new.
+    """
 
     def __init__(self, location: str, options: Options) -> None:
         self._location = location
@@ -52,7 +57,7 @@ class S3Sink(Sink):
             if position and position != APPEND:
                 self._resume(position)
             elif position and not self._is_prefix and (stored := self._get(self._path)) is not None:
-                self._content.load(stored, None)
+                self._content.load(upgraded_file(stored, self._format, self._location), None)
         self._saved = self._content.mark()
 
     def _resume(self, position: Position) -> None:
@@ -80,6 +85,8 @@ class S3Sink(Sink):
     def _load(self, path: PurePosixPath, mark: Mark) -> bool:
         if (stored := self._get(path)) is not None:
             with suppress(DataError):  # it may be an unrelated object, yet to be replaced
+                stored = upgraded_file(stored, self._format, self._location)
+                mark = upgraded_mark(stored, self._format, mark)
                 self._content.load(stored, mark[0])
         return self._content.mark() == mark
 

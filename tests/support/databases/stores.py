@@ -3,19 +3,29 @@
 import io
 import re
 import uuid
+from pathlib import Path
 from urllib.parse import urlencode
 
 import psycopg
 import pyarrow as pa
 import pyarrow.csv
 
+from scan_connectors.contract import Origin
 from scan_connectors.options import Options
 
 ESCAPED = r"\\\1"
+SAMPLE_RUN = Origin("t", "temp", "first")  # which wrote the sample of an events table
 
 
 def new_name():
     return "t" + uuid.uuid4().hex[:12]
+
+
+def restore_table(server, version):
+    """The name of a new copy of the events table that an earlier version wrote."""
+    name, sample = new_name(), Path(__file__).parents[2] / "samples" / f"postgres_events_v{version}.sql"
+    server.sql(sample.read_text().replace(f"events_v{version}", name))
+    return name
 
 
 def _rows(readings, unit):
