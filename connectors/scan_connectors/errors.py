@@ -4,10 +4,23 @@ from __future__ import annotations
 
 import importlib
 from types import ModuleType
+from typing import Self
+
+from scan_connectors.phrases import Phrase
 
 
 class ConnectorError(Exception):
     """Shown as one message, without a traceback."""
+
+    @classmethod
+    def of(cls, template: str, *values: object) -> Self:
+        """One whose message is a `Phrase`, because it mentions an option or holds another message."""
+        return cls(Phrase(template, *values))
+
+    @property
+    def options(self) -> tuple[str, ...]:
+        """The names of the options that it concerns."""
+        return Phrase("{}", self).options
 
 
 class UsageError(ConnectorError):
@@ -16,6 +29,10 @@ class UsageError(ConnectorError):
 
 class DataError(ConnectorError):
     """The input or a stored state cannot be read as it stands."""
+
+
+class OtherOptionsError(DataError):
+    """A stored state was saved with options that give it another meaning."""
 
 
 class RestartError(DataError):

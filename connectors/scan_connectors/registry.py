@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any, cast
 from scan_connectors.errors import UsageError
 from scan_connectors.options import STDOUT, Options
 from scan_connectors.outputs.layout import is_stdout
+from scan_connectors.phrases import CommandOnly
 
 if TYPE_CHECKING:
     from scan_connectors.contract import Origin, Sink, Source
@@ -106,6 +107,7 @@ def _find(table: dict[str, str], location: str, verb: str) -> Any:
     scheme = scheme_of(location)
     if scheme not in table:
         known = ", ".join(f"{name}://" for name in table if name)
-        raise UsageError(f"Cannot {verb} {scheme}:// locations. Use a path, '-' or one of {known}.")
+        local = CommandOnly("a path, '-'", otherwise="a frame, a path")
+        raise UsageError.of("Cannot {} {}:// locations. Use {} or one of {}.", verb, scheme, local, known)
     module, name = table[scheme].split(":")
     return getattr(importlib.import_module(f"scan_connectors.{module}"), name)

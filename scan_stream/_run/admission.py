@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 
 from scan_connectors.contract import Batch
 from scan_connectors.errors import DataError
+from scan_connectors.phrases import Phrase
 from scan_connectors.support.throttle import Throttle
 from scan_stream._fleet.detectors import Detectors
 from scan_stream._fleet.joint import JointDetectors
@@ -43,9 +44,10 @@ class Admission:
         room = max(self._setup.max_series - len(self.last_seen), 0)
         if len(new) > room:
             if self._setup.stop_at_limit:
-                raise DataError(
-                    f"There are more than {self._setup.max_series:,} series. "
-                    "Check that --key names the right columns, or raise --max-series."
+                raise DataError.of(
+                    "There are more than {:,} series. "
+                    "Check that {--key} names the right columns, or raise {--max-series}.",
+                    self._setup.max_series,
                 )
             kept = _without(batch, new[room:])
             stats.refused += len(batch.values) - len(kept.values)
@@ -55,9 +57,11 @@ class Admission:
         return batch
 
     def _refuse_columns(self, batch: Batch, names: list[str]) -> Batch:
-        problem = (
-            f"{split_name(names[0])[0]!r} has more than {MOST_COLUMNS} columns, the most for --joint. "
-            "Choose some with --value, or part them with --key."
+        problem = Phrase(
+            "{!r} has more than {} columns, the most for {--joint}. "
+            "Choose some with {--value}, or part them with {--key}.",
+            split_name(names[0])[0],
+            MOST_COLUMNS,
         )
         if self._setup.stop_at_limit:
             raise DataError(problem)

@@ -28,7 +28,7 @@ class CheckpointFile:
     def __init__(self, path: Path) -> None:
         self._path = path
         if path.is_dir():
-            raise UsageError(f"--checkpoint takes the name of a file, and {path} is a folder.")
+            raise UsageError.of("{--checkpoint} takes the name of a file, and {} is a folder.", path)
         # The checkpoint is replaced at every save, so the lock needs a file that stays.
         try:
             path.parent.mkdir(parents=True, exist_ok=True)
@@ -47,8 +47,10 @@ class CheckpointFile:
         except OSError as error:
             raise UnavailableError(f"Cannot read the checkpoint {self._path}: {error.strerror}.") from None
         except DataError as error:
-            raise DataError(
-                f"Cannot resume from the checkpoint {self._path}: {error} To start again, name another file."
+            raise DataError.of(
+                "Cannot resume from the checkpoint {}: {} To start again, name another file.",
+                self._path,
+                error,
             ) from None
         return Checkpoint(header["job"], header["source"], header["sinks"], next(blobs))
 

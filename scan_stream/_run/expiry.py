@@ -31,7 +31,7 @@ class IdleClock:
         """Yield (row, step): the epoch is to move by `step` just before that row."""
         times = batch.times if batch.arrivals is None else batch.arrivals
         if times is None:
-            raise UsageError("--idle-expiry needs times. Name their column with --time.")
+            raise UsageError.of("{--idle-expiry} needs times. Name their column with {--time}.")
         numbers, timed = time_numbers(times)
         seconds, rows = numbers[timed] / units_per_second(times.type), np.flatnonzero(timed)
         carried = len(self.spare)

@@ -41,7 +41,7 @@ class Reorderer:
     def push(self, batch: Batch) -> tuple[Batch, NDArray[np.intp], NDArray[np.bool_]]:
         """Return the points that this batch releases, the row that released each, and which rows are late."""
         if batch.times is None:
-            raise UsageError("--lateness needs times. Name their column with --time.")
+            raise UsageError.of("{--lateness} needs times. Name their column with {--time}.")
         self.time_type = batch.times.type
         times, timed = time_numbers(batch.times)
         used, codes = np.unique(batch.series.indices.to_numpy(), return_inverse=True)

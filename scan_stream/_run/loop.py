@@ -80,7 +80,9 @@ def run(
         if joint:
             check_joint(setup)
         if emit == "windows" and not all(sink.takes_windows for sink in sinks):
-            raise UsageError("One of the sinks cannot take --emit windows. Write them to stdout or a file.")
+            raise UsageError.of(
+                "One of the sinks cannot take {--emit windows}. Write them to stdout or a file."
+            )
         store = cleanup.enter_context(closing(open_store(source, sinks, partitions, checkpoint, emit)))
         if metrics_address:
             cleanup.enter_context(serve_metrics(metrics_address, stats, source))

@@ -66,8 +66,11 @@ def serve_metrics(address: tuple[str, int], stats: Stats, source: Source) -> Ite
     try:
         server, _ = client.start_http_server(port, addr=host, registry=registry)
     except OSError as error:
-        raise UsageError(
-            f"Cannot serve metrics on {host}:{port}: {error.strerror}. Choose another --metrics-port or host."
+        raise UsageError.of(
+            "Cannot serve metrics on {}:{}: {}. Choose another {--metrics-port} or host.",
+            host,
+            port,
+            error.strerror,
         ) from None
     try:
         yield

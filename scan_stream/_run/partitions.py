@@ -6,6 +6,7 @@ import logging
 import math
 
 from scan_connectors.contract import Batch, PartitionKey, Silenced, topic_of
+from scan_connectors.phrases import CommandOnly, Mention, Phrase
 from scan_connectors.support.throttle import Throttle
 from scan_stream._engine.runner import Output
 from scan_stream._run.pipeline import Pipeline
@@ -86,13 +87,18 @@ class Partitions:
             return []
         self.short.count(batch, pipeline.admission.newcomers)
         if stats.late > late:
-            self._warn("Dropped %d points so far that came later than --lateness allows.", stats.late)
+            self._warn(
+                "Dropped %d points so far that came later than %s allows.", stats.late, Mention("lateness")
+            )
         if stats.refused > refused and len(pipeline.admission.last_seen) >= self._setup.max_series:
             self._warn(
                 "Dropped %d points so far of series beyond the first %d. "
-                "Raise --max-series or shorten --idle-expiry, unless the key is wrong (see --key).",
+                "Raise %s%s, unless the key is wrong (see %s).",
                 stats.refused,
                 self._setup.max_series,
+                Mention("max_series"),
+                CommandOnly(Phrase(" or shorten {--idle-expiry}")),
+                Mention("key"),
             )
         self._warn_of_split_series(batch.partition, pipeline.admission.newcomers)
         return outputs

@@ -17,7 +17,8 @@ import numpy as np
 import pyarrow as pa
 
 from scan_connectors.contract import Batch, Silenced
-from scan_connectors.errors import DataError, RestartError, UsageError
+from scan_connectors.errors import DataError, OtherOptionsError, RestartError, UsageError
+from scan_connectors.phrases import Mention, Verbatim
 from scan_stream._engine.clock import Clock
 from scan_stream._engine.latest import Latest
 from scan_stream._engine.runner import Output
@@ -87,7 +88,7 @@ class Pipeline:
         """Take up the run's own tuning."""
         tuning = self._setup.tuning
         if not self._setup.allow_restart and (restart := self._detectors.restart_under(tuning)):
-            raise RestartError(f"{restart} To let those start afresh, add --allow-restart. Or go back.")
+            raise RestartError.of("{} To let those start afresh, add {--allow-restart}. Or go back.", restart)
         self._detectors.retune(tuning)
         self._may_retire = True
         self.silence = (self.silence or Silence(tuning, self._setup.max_series)) if tuning.silences else None
@@ -143,7 +144,7 @@ class Pipeline:
             for treatment in self.tuning.treatments():
                 check_period(treatment.settings, times)
             if self.silence and times is None and not self._setup.live:
-                raise UsageError("--silence needs times. Name their column with --time.")
+                raise UsageError.of("{--silence} needs times. Name their column with {--time}.")
             self._checked = self.tuning
 
     def _detect(self, batch: Batch, stats: Stats) -> Output:
@@ -240,10 +241,12 @@ class Pipeline:
     def _load(self, state: bytes) -> None:
         header, blobs = framing.unpack(MAGIC, state)
         if header["lateness"] != self._setup.lateness:
-            was = "no --lateness" if header["lateness"] is None else f"--lateness {header['lateness']:g}"
-            raise DataError(f"it was saved with {was}.")
+            if header["lateness"] is None:
+                raise OtherOptionsError.of("it was saved with no {--lateness}.")
+            was = Mention("lateness", Verbatim(f"{header['lateness']:g}"))
+            raise OtherOptionsError.of("it was saved with {}.", was)
         if header.get("joint", False) != self._setup.joint:
-            raise DataError(f"it was saved with {'no ' * self._setup.joint}--joint.")
+            raise OtherOptionsError.of("it was saved with {}{--joint}.", "no " * self._setup.joint)
         if header["time_type"]:
             time_type = pa.ipc.read_schema(pa.py_buffer(bytes.fromhex(header["time_type"])))[0].type
             self._detectors.time_type = time_type

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from scan_connectors.errors import UsageError
+from scan_connectors.phrases import CommandOnly, Mention
 from scan_stream._fleet.tuning import Tuning
 
 MAX_SERIES = 1_000_000
@@ -28,11 +29,12 @@ class Setup:
 
 def check_joint(setup: Setup) -> None:
     if setup.windows:
-        raise UsageError("--emit windows does not go with --joint. Leave one of them out.")
+        raise UsageError.of("{--emit windows} does not go with {--joint}. Leave one of them out.")
     if setup.lateness is not None:
-        raise UsageError(
-            "With --joint, readings are lined up as they arrive, and --lateness would hold back each column "
-            "by itself. Leave one of them out."
+        raise UsageError.of(
+            "With {--joint}, readings are lined up as they arrive, and {--lateness} would hold back each "
+            "column by itself. Leave one of them out."
         )
     if not all(each.settings.check for each in setup.tuning.treatments()):
-        raise UsageError("The paper's method is for one column, so --paper does not go with --joint.")
+        paper = CommandOnly(Mention("paper"), otherwise=Mention("check", False))
+        raise UsageError.of("The paper's method is for one column, so {} does not go with {--joint}.", paper)

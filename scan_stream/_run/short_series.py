@@ -7,11 +7,15 @@ import logging
 import numpy as np
 
 from scan_connectors.contract import Batch
+from scan_connectors.phrases import Phrase
 
 log = logging.getLogger(__name__)
 
 _MOST_COUNTED = 100_000  # series; bounds memory when keys never repeat
 _MOST_NAMED = 3
+_OTHER_KEY = Phrase(
+    " If their key does not name a sensor, choose one that does with {--key}, or pass {--key none}."
+)
 
 
 class ShortSeries:
@@ -49,6 +53,5 @@ class ShortSeries:
             f"{self._started:,}",
             self._needed,
             ", ".join(repr(name[:80]) for name in short[:_MOST_NAMED]) + ", ..." * (len(short) > _MOST_NAMED),
-            " If their key does not name a sensor, choose one that does with --key, or pass --key none."
-            * shattered,
+            _OTHER_KEY if shattered else "",
         )

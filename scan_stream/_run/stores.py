@@ -26,13 +26,15 @@ def open_store(
 ) -> Store:
     if isinstance(source, PartitionedSource):
         if checkpoint:
-            raise UsageError("Kafka keeps the state in a topic of its own. Leave out --checkpoint.")
+            raise UsageError.of("Kafka keeps the state in a topic of its own. Leave out {--checkpoint}.")
         return SourceStore(source, sinks, partitions)
     if checkpoint is None:
         partitions.load(0, None)
         return Store(source, sinks)
     if not source.resumable:
-        raise UsageError("This source cannot be read a second time. Save it to a file, or drop --checkpoint.")
+        raise UsageError.of(
+            "This source cannot be read a second time. Save it to a file, or drop {--checkpoint}."
+        )
     return FileStore(source, sinks, partitions, checkpoint, emit)
 
 
@@ -113,9 +115,9 @@ class FileStore(Store):
             self._partitions.load(0, saved.state)
             self._partitions.resume(0, self._partitions.silenced(0))
         except RestartError as error:
-            raise DataError(f"Cannot resume from the checkpoint {path}: {error}") from None
+            raise DataError.of("Cannot resume from the checkpoint {}: {}", path, error) from None
         except DataError as error:
-            raise DataError(f"Cannot resume from the checkpoint {path}: {error} {remedy}") from None
+            raise DataError.of("Cannot resume from the checkpoint {}: {} {}", path, error, remedy) from None
         self._start = saved.source
         self.sink_positions = saved.sinks
 

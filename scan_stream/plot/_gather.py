@@ -132,7 +132,9 @@ class Gathering:
         if column not in series.columns:
             series.columns.append(column)
         if len(series.columns) > MOST_COLUMNS:
-            raise UsageError(f"--joint takes at most {MOST_COLUMNS} columns. Choose some with --value.")
+            raise UsageError.of(
+                "{--joint} takes at most {} columns. Choose some with {--value}.", MOST_COLUMNS
+            )
         return series.number, series.members.setdefault(member, series.columns.index(column))
 
     def _steps_back(self, series: Series) -> bool:

@@ -123,17 +123,22 @@ class DateParser:
         first, other = fields.number("first"), fields.number("other")
         undecided = np.flatnonzero((first != other) & (first <= 12) & (other <= 12))
         if not self.learn(cells) and len(undecided):
-            raise AmbiguousError(
-                f"In column {self.name!r}, {cells[undecided[0]].as_py()!r} may have the day or the month "
-                "first, and no other date settles it. Pass --date-order dmy or --date-order mdy."
+            raise AmbiguousError.of(
+                "In column {!r}, {!r} may have the day or the month first, and no other date settles it. "
+                "Pass {--date-order dmy} or {--date-order mdy}.",
+                self.name,
+                cells[undecided[0]].as_py(),
             )
         day, month = (other, first) if self.order == "mdy" else (first, other)
         swapped = np.flatnonzero((month > 12) & (month <= 31) & (day <= 12))
         if len(swapped):
             # Skipping only these rows would leave their neighbours misread.
-            raise AmbiguousError(
-                f"Column {self.name!r} is read in the order {self.order}, which "
-                f"{cells[swapped[0]].as_py()!r} does not fit. Check --date-order, or write all dates one way."
+            raise AmbiguousError.of(
+                "Column {!r} is read in the order {}, which {!r} does not fit. "
+                "Check {--date-order}, or write all dates one way.",
+                self.name,
+                self.order,
+                cells[swapped[0]].as_py(),
             )
         return day, month
 

@@ -17,12 +17,12 @@ from scan_connectors.columns.names import (
     KEY_NAME,
     REMARK_NAME,
     SUBSECOND_NAME,
-    as_flags,
     listed,
     words,
 )
 from scan_connectors.columns.survey import NUMERIC, ROWS_TO_JUDGE, Survey
 from scan_connectors.errors import UsageError
+from scan_connectors.phrases import Mention
 
 log = logging.getLogger(__name__)
 
@@ -119,9 +119,11 @@ class KeyFinder:
             named_id = len(found) == 1 and ID_NAME.fullmatch(words(found[0]))
             if (named_id and rows > 1) or (not named_id and all(distinct[name] <= 1 for name in found)):
                 return found
-        raise UsageError(
-            f"{survey.where} may hold several series, told apart by {listed([*keys, *found])}. "
-            "Name each such column with --key, or pass --key none."
+        raise UsageError.of(
+            "{} may hold several series, told apart by {}. "
+            "Name each such column with {--key}, or pass {--key none}.",
+            survey.where,
+            listed([*keys, *found]),
         )
 
     def _clear_keys(self, others: list[str], keys: list[str]) -> list[str]:
@@ -182,7 +184,7 @@ class KeyFinder:
 
     def _readings(self, name: str, keys: list[str]) -> list[str]:
         survey = self._survey
-        named = survey.named("--value", survey.options.values)
+        named = survey.named("value", survey.options.values)
         free = (other for other in self._free if other != name and other not in keys)
         found = (n for n in named or free if survey.kind(n) in NUMERIC and (named or survey.is_reading(n)))
         return list(islice(found, COLUMNS_JUDGED))
@@ -265,5 +267,5 @@ def warn_of_doubts(where: str, keys: Sequence[str], doubts: Sequence[str]) -> No
             "%s: not splitting series by %s. If that mixes sensors, pass %s.",
             where,
             listed(doubts),
-            as_flags("--key", [*keys, *doubts[:FEW]]),
+            Mention("key", [*keys, *doubts[:FEW]]),
         )

@@ -73,7 +73,7 @@ def _encode(column: Column) -> tuple[Codes, pa.Array]:
         column = column.chunk(0) if column.num_chunks == 1 else column.combine_chunks()
     if not pa.types.is_dictionary(column.type):
         if pa.types.is_nested(column.type):
-            raise UsageError(f"A column of {column.type} cannot be a key. Choose another with --key.")
+            raise UsageError.of("A column of {} cannot be a key. Choose another with {--key}.", column.type)
         column = (column if pa.types.is_binary(column.type) else plain(column)).dictionary_encode()
     codes, entries = column.indices.cast(pa.int32()), column.dictionary
     if codes.null_count:

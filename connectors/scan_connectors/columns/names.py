@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-import shlex
 import unicodedata
 from collections.abc import Collection, Iterable
 
@@ -50,11 +49,6 @@ def listed(names: Iterable[str], most: int = 30) -> str:
     names = list(names)
     more = f" and {len(names) - most:,} more" if len(names) > most else ""
     return ", ".join(repr(name[:80]) for name in names[:most]) + more
-
-
-def as_flags(flag: str, names: Iterable[str]) -> str:
-    """Advice that can be pasted into a shell: "--key site --key 'Pump no'"."""
-    return " ".join(f"{flag} {shlex.quote(name)}" for name in names)
 
 
 def find_column(wanted: str, names: Collection[str]) -> str | None:

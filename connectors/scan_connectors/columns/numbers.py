@@ -171,7 +171,7 @@ class NumberReader:
     ) -> None:
         """With `units`, cells may have them, if most of the first ones do. Otherwise "5 kg" is a slip."""
         if decimal not in (None, ".", ","):
-            raise UsageError(f"--decimal must be '.' or ',', not {decimal!r}.")
+            raise UsageError.of("{--decimal} must be '.' or ',', not {!r}.", decimal)
         self.name = name
         self.decimal = decimal
         self._missing = missing_words(missing)
@@ -189,7 +189,9 @@ class NumberReader:
         elif pa.types.is_duration(kind):
             return _floats(column.cast(pa.int64())) / PER_SECOND[kind.unit], None
         elif not (is_number(kind) or pa.types.is_boolean(kind) or pa.types.is_null(kind)):
-            raise UsageError(f"Column {self.name!r} holds {kind}, not numbers. Choose another with --value.")
+            raise UsageError.of(
+                "Column {!r} holds {}, not numbers. Choose another with {--value}.", self.name, kind
+            )
         return _floats(column), None
 
     def _read_measures(self, texts: pa.Array) -> tuple[NDArray[np.float64], Mask | None]:
@@ -224,9 +226,11 @@ class NumberReader:
             return
         self.decimal = decimal_mark([texts])
         if self.decimal is None and (cell := first_undecided(texts, ",")):
-            raise AmbiguousError(
-                f"In column {self.name!r}, the comma of {cell!r} may start the decimals or group thousands. "
-                "Pass --decimal ',' for the first or --decimal '.' for the second."
+            raise AmbiguousError.of(
+                "In column {!r}, the comma of {!r} may start the decimals or group thousands. "
+                "Pass {--decimal ','} for the first or {--decimal '.'} for the second.",
+                self.name,
+                cell,
             )
 
 

@@ -91,9 +91,9 @@ def choose_columns(
     `presumed` were taken for keys from fewer rows, and stay so unless they are plainly none.
     """
     survey = Survey(sample, options, where, untyped, partitions)
-    values = survey.named("--value", options.values)
+    values = survey.named("value", options.values)
     no_keys = len(options.keys) == 1 and survey.means_none(options.keys[0])
-    keys = () if no_keys else survey.named("--key", options.keys)
+    keys = () if no_keys else survey.named("key", options.keys)
     time, parts = _choose_time(survey, {*values, *keys})
     time_names = list(parts.values()) or ([] if time is None else [time])
     finder = KeyFinder(survey, time_names, {*time_names, *values, *keys})
@@ -122,11 +122,11 @@ def _choose_time(survey: Survey, taken: set[str]) -> tuple[str | None, Parts]:
     asked = survey.options.time
     if asked is not None and survey.means_none(asked):
         return None, {}
-    time = infer_time(survey, taken) if asked is None else survey.named("--time", [asked])[0]
+    time = infer_time(survey, taken) if asked is None else survey.named("time", [asked])[0]
     parts = time_parts(survey, time, {*taken, *survey.partitions})
     if time is None and not parts and survey.options.time_format:
-        raise UsageError(
-            f"No column of {survey.where} fits --time-format. Check it, or name the column with --time."
+        raise UsageError.of(
+            "No column of {} fits {--time-format}. Check it, or name the column with {--time}.", survey.where
         )
     return next(iter(parts.values()), time), parts
 
@@ -141,9 +141,10 @@ def _infer_values(survey: Survey, taken: Collection[str]) -> tuple[str, ...]:
     found = found or (numeric if len(numeric) == 1 else [])
     if not found:
         described = [f"{name} ({survey.describe(name)})" for name in survey.names[:20]]
-        raise UsageError(
-            f"{survey.where} has no column of numbers to watch. It has: {', '.join(described)}. "
-            "Name one with --value."
+        raise UsageError.of(
+            "{} has no column of numbers to watch. It has: {}. Name one with {--value}.",
+            survey.where,
+            ", ".join(described),
         )
     return tuple(found)
 

@@ -17,6 +17,7 @@ from scan_connectors.columns.numbers import missing_numbers
 from scan_connectors.columns.survey import LARGEST, ROWS_TO_JUDGE
 from scan_connectors.contract import Batch
 from scan_connectors.options import Options
+from scan_connectors.phrases import Mention, Verbatim
 
 log = logging.getLogger(__name__)
 
@@ -98,19 +99,19 @@ class Screen:
                     np.format_float_positional(_shortest(code), trim="-") if abs(code) < 1e16 else repr(code)
                 )
                 log.warning(
-                    "In %r, %s recurs far from all other readings. If it stands for no reading, "
-                    "pass --missing %s.",
+                    "In %r, %s recurs far from all other readings. If it stands for no reading, pass %s.",
                     name,
                     text,
-                    text,
+                    Mention("missing", Verbatim(text)),
                 )
 
     def _judge_counter(self, name: str, values: Floats) -> None:
         if self._watch_counters and only_rises(values):
             self._watch_counters = False
             log.warning(
-                "%r only rises, as a counter does. If it is one, pass --transform diff to watch its rate.",
+                "%r only rises, as a counter does. If it is one, pass %s to watch its rate.",
                 name,
+                Mention("transform", "diff"),
             )
 
     def _judge_mixing(self, name: str, values: Floats, times: pa.Array) -> None:
@@ -118,10 +119,11 @@ class Screen:
             self._watch_mixing = False
             log.warning(
                 "%r has %d readings at each time, at different levels, so it seems to mix %d series. "
-                "Name all the columns or fields that tell them apart with --key.",
+                "Name all the columns or fields that tell them apart with %s.",
                 name,
                 count,
                 count,
+                Mention("key"),
             )
 
 

@@ -35,6 +35,7 @@ from scan_connectors.columns.times import epoch_unit
 from scan_connectors.columns.units import Units, split_measures
 from scan_connectors.errors import UsageError
 from scan_connectors.options import Options
+from scan_connectors.phrases import Mention
 from scan_connectors.support.zones import as_strings
 
 CELLS_JUDGED = 1000
@@ -66,13 +67,17 @@ class Survey:
     def means_none(self, name: str) -> bool:
         return name.lower() == "none" and name not in self.names
 
-    def named(self, flag: str, wanted: Sequence[str]) -> tuple[str, ...]:
+    def named(self, option: str, wanted: Sequence[str]) -> tuple[str, ...]:
         found = []
         for name in wanted:
             column = find_column(name, self.names)
             if column is None:
-                raise UsageError(
-                    f"{self.where} has no column {name!r} for {flag}. It has: {listed(self.names)}."
+                raise UsageError.of(
+                    "{} has no column {!r} for {}. It has: {}.",
+                    self.where,
+                    name,
+                    Mention(option),
+                    listed(self.names),
                 )
             found.append(column)
         return tuple(dict.fromkeys(found))

@@ -20,6 +20,7 @@ from scan_connectors.columns.units import Units
 from scan_connectors.contract import Batch, escaped
 from scan_connectors.errors import DataError
 from scan_connectors.options import Options
+from scan_connectors.phrases import Phrase
 
 log = logging.getLogger(__name__)
 
@@ -117,10 +118,13 @@ class TableReader:
         times = self.read_times(sample)
         self.rewind()
         if times is not None and times.null_count == len(times) and (cell := _first(self.time_cells(sample))):
-            raise DataError(
-                f"{where}: cannot read {cell} in column {self.columns.time!r} as a time. Give its spelling "
-                "with --time-format, such as '%d.%m.%Y %H:%M', choose another column with --time, "
-                "or take the rows as they come with --time none."
+            raise DataError.of(
+                "{}: cannot read {} in column {!r} as a time. Give its spelling with {--time-format}, such "
+                "as '%d.%m.%Y %H:%M', choose another column with {--time}, or take the rows as they come "
+                "with {--time none}.",
+                where,
+                cell,
+                self.columns.time,
             )
         if self._untyped and self.columns.keys:
             _warn_of_lookalikes(self.read_series(sample, self.columns.values[:1]).dictionary, where)
@@ -128,10 +132,13 @@ class TableReader:
         for reader in self._numbers:
             values, unreadable = reader.read(sample[reader.name])
             if unreadable is not None and np.isnan(values).all():
-                raise DataError(
-                    f"{where}: cannot read {_first(sample[reader.name])} in column {reader.name!r} as a "
-                    "number. If it stands for no reading, name it with --missing. Otherwise choose another "
-                    "column with --value, or check --decimal, --delimiter and --header-row."
+                raise DataError.of(
+                    "{}: cannot read {} in column {!r} as a number. If it stands for no reading, name it "
+                    "with {--missing}. Otherwise choose another column with {--value}, or check "
+                    "{--decimal}, {--delimiter} and {--header-row}.",
+                    where,
+                    _first(sample[reader.name]),
+                    reader.name,
                 )
 
     def _read_values(self, table: Table, where: str, first_row: int) -> NDArray[np.float64]:
@@ -142,9 +149,14 @@ class TableReader:
             if unreadable is not None:
                 row = int(unreadable.argmax())
                 self.bad.report(
-                    f"{where}, row {first_row + row + 1:,}: {_shown(table[reader.name][row])} in column "
-                    f"{reader.name!r} is not a number; taken as missing. If it always means that, name it "
-                    "with --missing",
+                    Phrase(
+                        "{}, row {:,}: {} in column {!r} is not a number; taken as missing. "
+                        "If it always means that, name it with {--missing}",
+                        where,
+                        first_row + row + 1,
+                        _shown(table[reader.name][row]),
+                        reader.name,
+                    ),
                     int(unreadable.sum()),
                 )
             columns.append(values)

@@ -51,13 +51,15 @@ def pattern_of(format: str) -> str:
             pattern += _DIRECTIVES[piece[-1]]
         else:
             known = " ".join(f"%{letter}" for letter in _DIRECTIVES)
-            raise UsageError(f"--time-format does not know {piece}. It takes {known}, or is '{SERIAL}'.")
+            raise UsageError.of(
+                "{--time-format} does not know {}. It takes {}, or is '{}'.", piece, known, SERIAL
+            )
     groups = re.findall(r"\?P<(\w+)>", pattern)
     dated = {"month", "name", "day", "yday"} & set(groups)
     if len(set(groups)) < len(groups) or not groups or bool(dated) != ("year" in groups):
-        raise UsageError(
-            "--time-format needs a date with its year, a time of day, or both, and each part once: "
-            "'%d.%m.%Y %H:%M', for example. To take the rows as they come, pass --time none instead."
+        raise UsageError.of(
+            "{--time-format} needs a date with its year, a time of day, or both, and each part once: "
+            "'%d.%m.%Y %H:%M', for example. To take the rows as they come, pass {--time none} instead."
         )
     return pattern + "$"
 

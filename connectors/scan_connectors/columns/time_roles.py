@@ -46,11 +46,13 @@ def infer_time(survey: Survey, taken: Collection[str]) -> str | None:
     ):
         found = list(filter(better, found)) or found
     if len(found) > 1:
-        raise UsageError(f"{survey.where} has several time columns: {listed(found)}. Pick one with --time.")
+        raise UsageError.of(
+            "{} has several time columns: {}. Pick one with {--time}.", survey.where, listed(found)
+        )
     found = found or [name for name in named if survey.is_steady(name)]
     if not found and "t" in named:
-        raise UsageError(
-            f"In {survey.where}, column 't' may be the time or a reading. Pass --time t or --time none."
+        raise UsageError.of(
+            "In {}, column 't' may be the time or a reading. Pass {--time t} or {--time none}.", survey.where
         )
     found = found or [name for name in survey.partitions if name not in taken and survey.kind(name) == "date"]
     if not found and not survey.options.first_rules:

@@ -43,9 +43,9 @@ class TimeReader:
 
     def __init__(self, name: str, options: Options, type: pa.DataType | None = None) -> None:
         if options.time_unit not in (None, *PER_SECOND):
-            raise UsageError(f"--time-unit must be s, ms, us or ns, not {options.time_unit!r}.")
+            raise UsageError.of("{--time-unit} must be s, ms, us or ns, not {!r}.", options.time_unit)
         if options.date_order not in (None, "dmy", "mdy"):
-            raise UsageError(f"--date-order must be dmy or mdy, not {options.date_order!r}.")
+            raise UsageError.of("{--date-order} must be dmy or mdy, not {!r}.", options.date_order)
         self.name = name
         self.type = type
         self._stated_unit = options.time_unit
@@ -91,9 +91,11 @@ class TimeReader:
             return self._from_text(column.cast(pa.string()))
         if is_number(kind) or pa.types.is_duration(kind):
             return self._from_numbers(pa.array(self._numbers.read(column)[0]))
-        raise UsageError(
-            f"Column {self.name!r} holds {kind}, not dates or numbers. "
-            "Choose another with --time, or take the rows as they come with --time none."
+        raise UsageError.of(
+            "Column {!r} holds {}, not dates or numbers. "
+            "Choose another with {--time}, or take the rows as they come with {--time none}.",
+            self.name,
+            kind,
         )
 
     def _from_timestamps(self, column: pa.Array) -> pa.Array:
@@ -199,9 +201,10 @@ class TimeReader:
         if self.type is None:
             self.type = pa.timestamp(unit, zone)
         if not pa.types.is_timestamp(self.type):
-            raise DataError(
-                f"Column {self.name!r} has both dates and plain numbers. "
-                "If the numbers count from 1970, give their unit with --time-unit."
+            raise DataError.of(
+                "Column {!r} has both dates and plain numbers. "
+                "If the numbers count from 1970, give their unit with {--time-unit}.",
+                self.name,
             )
         return str(self.type.unit)
 

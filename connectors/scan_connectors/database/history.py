@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from scan_connectors.contract import Batch
+from scan_connectors.phrases import Phrase
 
 Tick = int | float  # a time in the database's own unit
 Memo = dict[str, Any]
@@ -33,12 +34,12 @@ class History(ABC):
 
     name: str  # for messages
     label: str  # see `Source.label`
-    selectors: str = "--start and --end"  # what to check when nothing matches
+    selectors: str = Phrase("{--start} and {--end}")  # what to check when nothing matches
     default_lateness: float  # seconds
     ticks_per_second: float
 
     @abstractmethod
-    def tick(self, text: str, flag: str) -> Tick:
+    def tick(self, text: str, option: str) -> Tick:
         """Read --start or --end."""
 
     @abstractmethod

@@ -14,6 +14,7 @@ from scan_connectors.database.headers import headers_for, login_variables
 from scan_connectors.database.retry import OutageError, TooSlowError
 from scan_connectors.database.urls import Url
 from scan_connectors.errors import UnavailableError, UsageError, require
+from scan_connectors.phrases import Phrase
 
 CONNECT_SECONDS = 10.0
 READ_SECONDS = 150.0  # a little over Prometheus's own limit on a query
@@ -118,7 +119,8 @@ class HttpClient:
             return OutageError(f"{self.name} failed with HTTP {status}: {reason}.")
         if 300 <= status < 400:
             return UsageError(f"{self.name} answered with a redirect. Check the path, or add tls=true.")
-        return RefusedError(f"{self.name} refused the request: {reason}. {service.advice}", status, reason)
+        message = Phrase("{} refused the request: {}. {}", self.name, reason, service.advice)
+        return RefusedError(message, status, reason)
 
     def shown(self, words: str) -> str:
         """The server's words, fit for a message: one short line with no secret."""

@@ -10,6 +10,7 @@ from collections import deque
 from scan_connectors.database.history import History, Tick, just_after
 from scan_connectors.database.http import TooLargeError
 from scan_connectors.database.retry import TooSlowError
+from scan_connectors.phrases import Mention
 
 log = logging.getLogger(__name__)
 
@@ -74,8 +75,8 @@ class Audit:
         if late > 0:
             log.warning(
                 "%d reading(s) reached %s more than %g s late and were skipped. "
-                "Raise --lateness, or backfill that time to include them.",
-                *(late, self._history.name, self._lateness),
+                "Raise %s, or backfill that time to include them.",
+                *(late, self._history.name, self._lateness, Mention("lateness")),
             )
         self._reported += late
 

@@ -180,11 +180,11 @@ class _Cursor:
 
 def _bounds(history: History, options: Options) -> tuple[Tick | None, Tick | None]:
     if options.follow and options.end is not None:
-        raise UsageError("--follow never ends. Leave out either it or --end.")
-    start = None if options.start is None else history.tick(options.start, "--start")
-    end = None if options.end is None else history.tick(options.end, "--end")
+        raise UsageError.of("{--follow} never ends. Leave out either it or {--end}.")
+    start = None if options.start is None else history.tick(options.start, "start")
+    end = None if options.end is None else history.tick(options.end, "end")
     if start is not None and end is not None and start >= end:
-        raise UsageError("--start must be earlier than --end.")
+        raise UsageError.of("{--start} must be earlier than {--end}.")
     return start, end
 
 

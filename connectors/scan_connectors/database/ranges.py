@@ -36,7 +36,7 @@ class Stride:
                 reply, points = request(length)
             except TooLargeError as error:
                 if length == 1:
-                    raise UsageError(f"{error} That was for one instant: select fewer series.") from None
+                    raise UsageError.of("{} That was for one instant: select fewer series.", error) from None
                 self._trusted = self._length = max(length // LEAP, 1)
                 continue
             except TooSlowError:

@@ -48,7 +48,7 @@ class Backoff:
         if self._since is None:
             self._since = time.monotonic()
         if time.monotonic() - self._since >= self._patience:
-            raise UnavailableError(f"{error} Gave up after {self._patience:g} s.") from None
+            raise UnavailableError.of("{} Gave up after {:g} s.", error, self._patience) from None
         # Jitter keeps many workers from all coming back in the same instant.
         delay = max(self._delay * random.uniform(0.75, 1.0), min(error.retry_after or 0, LONGEST_ASKED_DELAY))
         log.warning("%s Trying again in %.1f s.", error, delay)
@@ -76,7 +76,7 @@ def retrying(action: Callable[[], T], stop: threading.Event, *, first_contact: b
             if first_contact and (error.retry_after is None or stop.is_set()):
                 raise
             if stop.is_set():
-                raise UnavailableError(
-                    f"{error} Stopped with events unwritten. No position was stored past them."
+                raise UnavailableError.of(
+                    "{} Stopped with events unwritten. No position was stored past them.", error
                 ) from None
             backoff.wait(error)

@@ -21,6 +21,7 @@ from scan_connectors.files.late_keys import with_late_keys
 from scan_connectors.files.order import Stamps
 from scan_connectors.formats.rows import Part, Rows
 from scan_connectors.options import Options
+from scan_connectors.phrases import Phrase
 
 log = logging.getLogger(__name__)
 
@@ -157,7 +158,7 @@ class Dataset:
 def read_rows(reader: TableReader, rows: Rows, where: str, first_row: int) -> Batch:
     batch = reader.read(rows.table, where, first_row)
     for fault in rows.faults:
-        reader.bad.report(fault)
+        reader.bad.report(Phrase("{}; {}", fault.problem, fault.outcome))
     return replace(batch, bad_records=batch.bad_records + len(rows.faults))
 
 

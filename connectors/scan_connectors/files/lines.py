@@ -14,6 +14,7 @@ from scan_connectors.files.text_part import blocks
 from scan_connectors.formats.file import File
 from scan_connectors.formats.line_protocol.parser import Parsed
 from scan_connectors.options import Options
+from scan_connectors.phrases import Phrase
 
 
 class Lines(Protocol):
@@ -36,14 +37,16 @@ class LineReader:
         parsed = self._parser.parse(block)
         self._points += len(parsed.batch.values)
         for row, reason in parsed.bad:
-            fault = f"{where}, line {line + row + 1:,} cannot be read: {reason}"
+            fault = Phrase("{}, line {:,} cannot be read: {}", where, line + row + 1, reason)
             self._first_fault = self._first_fault or fault
-            self._bad.report(f"{fault}; line skipped")
+            self._bad.report(Phrase("{}; line skipped", fault))
         return parsed.batch
 
     def finish(self) -> None:
         if self._first_fault and not self._points:
-            raise DataError(f"No line gave a reading. {self._first_fault}. Check --format and --value.")
+            raise DataError.of(
+                "No line gave a reading. {}. Check {--format} and {--value}.", self._first_fault
+            )
         self._parser.check_names()
 
 

@@ -73,9 +73,10 @@ def choose_matches(files: list[File], format: str | None, location: str) -> list
 
 def _in_order(files: Sequence[File], location: str) -> list[File]:
     if not files:
-        raise UsageError(
-            f"Found no Parquet, CSV, JSON or other data files in {location}. "
-            "Check the path, or pass --format if the files have other extensions."
+        raise UsageError.of(
+            "Found no Parquet, CSV, JSON or other data files in {}. "
+            "Check the path, or pass {--format} if the files have other extensions.",
+            location,
         )
     return sorted(
         {file.path: file for file in files}.values(), key=lambda f: natural_order(f.path.as_posix())

@@ -27,6 +27,7 @@ from scan_connectors.formats.file import File, reading
 from scan_connectors.formats.line_protocol.parser import LineParser
 from scan_connectors.formats.text import MAX_LINE, Text
 from scan_connectors.options import Options
+from scan_connectors.phrases import Mention
 
 log = logging.getLogger(__name__)
 
@@ -100,9 +101,10 @@ class PipeSource(Source):
             yield Batch.empty()
         found = starts_document(start) or (ended and b"\n" not in start.strip() and is_document(start))
         if found and self._options.follow and not ended:
-            raise DataError(
-                f"{self._where} has JSON that runs over several lines, so --follow cannot tell where a "
-                "record ends. Put each on a line of its own, for example with: jq -c --unbuffered ."
+            raise DataError.of(
+                "{} has JSON that runs over several lines, so {--follow} cannot tell where a record ends. "
+                "Put each on a line of its own, for example with: jq -c --unbuffered .",
+                self._where,
             )
         return found
 
@@ -166,10 +168,12 @@ class PipeSource(Source):
             points += len(batch.values)
             if batch.times is not None and not check.accepts(batch.series, batch.times):
                 log.warning(
-                    "Times step back in %s, and a pipe is taken as it arrives. To have it sorted, "
-                    "give a file or use '< FILE'. To reorder a live stream, pass --lateness. "
-                    "If another series starts there, name the column that tells with --key.",
+                    "Times step back in %s, and a pipe is taken as it arrives. To have it sorted, give a "
+                    "file or use '< FILE'. To reorder a live stream, pass %s. "
+                    "If another series starts there, name the column that tells with %s.",
                     self._where,
+                    Mention("lateness"),
+                    Mention("key"),
                 )
                 break
         del check

@@ -10,6 +10,7 @@ from collections.abc import Iterable, Iterator
 from scan_connectors.errors import UnavailableError
 from scan_connectors.files.arrivals import WAIT, Pace
 from scan_connectors.outputs import standard_output
+from scan_connectors.phrases import Mention
 
 log = logging.getLogger(__name__)
 
@@ -130,6 +131,7 @@ class _Backlog:
             self._warned = True
             log.warning(
                 "%d MiB of lines wait for the detector, which is the limit, so the input is now copied only "
-                "as fast as the detector takes it. If that lasts, send it fewer series or raise --threads.",
+                "as fast as the detector takes it. If that lasts, send it fewer series or raise %s.",
                 BACKLOG_BYTES >> 20,
+                Mention("threads"),
             )

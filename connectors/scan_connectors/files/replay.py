@@ -25,6 +25,7 @@ from scan_connectors.formats.file import File
 from scan_connectors.formats.line_protocol.parser import LineParser
 from scan_connectors.formats.rows import Part
 from scan_connectors.options import Options
+from scan_connectors.phrases import Mention, Phrase
 
 log = logging.getLogger(__name__)
 
@@ -98,9 +99,9 @@ class FileSource(Source):
         if not self._options.first_rules:
             step = yield from find_clock_step(readings.stamps(keyed=culprit is not None), culprit)
         several = len(self._files) > 1 and FILE_KEY not in self._options.keys
-        hint = f" If each file is a series of its own, pass --key {FILE_KEY}." * (
-            several and not readings.has_keys
-        )
+        hint = ""
+        if several and not readings.has_keys:
+            hint = Phrase(" If each file is a series of its own, pass {}.", Mention("key", FILE_KEY))
         if step is None:
             log.warning(
                 "%s is not in time order, so it is sorted first; an index counts the sorted points.%s",
@@ -114,7 +115,7 @@ class FileSource(Source):
             self._where,
             step.before,
             step.after,
-            hint or " If another series starts there, name the column that tells with --key.",
+            hint or Phrase(" If another series starts there, name the column that tells with {--key}."),
         )
         yield from sort_by_time(readings.batches(), by_row=True) if step.newest_first else readings.batches()
 
@@ -154,11 +155,13 @@ def _open_log(files: Sequence[File], options: Options, where: str) -> Log | None
 
 
 def refuse_foreign_flags(format: str, options: Options) -> None:
-    for flag, given in (("--delimiter", options.delimiter), ("--header-row", options.header_row)):
+    for option, given in (("delimiter", options.delimiter), ("header_row", options.header_row)):
         if given is not None and format not in ("csv", "tsv"):
-            raise UsageError(f"{flag} is for CSV, and this source is {format}. Leave it out.")
+            raise UsageError.of(
+                "{} is for CSV, and this source is {}. Leave it out.", Mention(option), format
+            )
     if options.encoding is not None and format in ("parquet", "arrow"):
-        raise UsageError(f"--encoding is for text, and this source is {format}. Leave it out.")
+        raise UsageError.of("{--encoding} is for text, and this source is {}. Leave it out.", format)
 
 
 def _format_of(file: File, options: Options) -> str:

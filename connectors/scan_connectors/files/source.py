@@ -14,27 +14,33 @@ from scan_connectors.files.pipe import PipeSource
 from scan_connectors.files.replay import FileSource
 from scan_connectors.formats.file import File, reading
 from scan_connectors.options import FORMATS, Options
+from scan_connectors.phrases import CommandOnly
+
+_PIPE_IT_IN = CommandOnly(" To follow one, pipe it in: tail -n +1 -F FILE | scan-stream run - --follow")
 
 
 def open_file_source(location: str, options: Options) -> Source:
     if options.format not in (None, *FORMATS):
-        raise UsageError(f"--format must be one of {', '.join(FORMATS)}, not {options.format!r}.")
+        raise UsageError.of("{--format} must be one of {}, not {!r}.", ", ".join(FORMATS), options.format)
     if options.pass_through and (location != "-" or options.format != "line-protocol"):
-        raise UsageError(
-            "--pass-through copies line protocol from stdin. Use '-' with --format line-protocol."
+        raise UsageError.of(
+            "{--pass-through} copies line protocol from stdin. Use '-' with {--format line-protocol}."
         )
     if location == "-":
         return _open_stdin(options)
     path = Path(location)
     with reading(location):
         if not location:
-            raise UsageError("The source is empty. Give a path, a glob, a URL or '-'.")
+            raise UsageError.of(
+                "The source is empty. Give a path, a glob, a URL or {}.",
+                CommandOnly("'-'", otherwise="a frame"),
+            )
         if path.is_fifo() or path.is_char_device():
             return PipeSource(path, options)
         if options.follow or options.lateness is not None:
-            raise UsageError(
-                "Files are read to their end and sorted, so --follow and --lateness do not apply. "
-                "To follow one, pipe it in: tail -n +1 -F FILE | scan-stream run - --follow"
+            raise UsageError.of(
+                "Files are read to their end and sorted, so {--follow} and {--lateness} do not apply.{}",
+                _PIPE_IT_IN,
             )
         return FileSource(list_files(location, options.format), options, location)
 

@@ -46,7 +46,7 @@ def take_sample(parser: Parser, head: bytes, where: str) -> pa.Table:
     """The first rows, or an error if there are records and none can be read."""
     rows = parser.parse(head, 0, parser.names)
     if rows.faults and not rows.table.num_rows:
-        raise DataError(f"No row of {where} can be read. {rows.faults[0].rsplit(';', 1)[0]}.")
+        raise DataError.of("No row of {} can be read. {}.", where, rows.faults[0].problem)
     sample = rows.table.slice(0, SAMPLE_ROWS)
     for name in parser.unread if sample.num_columns else ():  # so that they are listed as ignored
         sample = sample.append_column(name, pa.nulls(sample.num_rows, pa.list_(pa.null())))

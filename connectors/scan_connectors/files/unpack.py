@@ -50,7 +50,7 @@ def unpack(file: File, options: Options, *, in_archive: bool = False) -> list[Fi
 
         return sheets(file, options)
     if options.sheet is not None:
-        raise UsageError(f"--sheet is for workbooks, and {file.where} is none. Leave it out.")
+        raise UsageError.of("{--sheet} is for workbooks, and {} is none. Leave it out.", file.where)
     if format == "avro":
         from scan_connectors.formats.schemas.avro import read_container
 
@@ -136,8 +136,8 @@ def _parse_document(file: File, content: bytes) -> File:
     try:
         documents = json_values(content.decode().rstrip().removesuffix("```"))
     except ValueError as error:
-        raise DataError(
-            f"{file.where} is not valid JSON ({error}). Is it cut short, or in another --encoding?"
+        raise DataError.of(
+            "{} is not valid JSON ({}). Is it cut short, or in another {--encoding}?", file.where, error
         ) from None
     many = len(documents) > 1
     records = (

@@ -74,7 +74,9 @@ def find_layout(
     lines = head.split(b"\n")
     top = header_row - 1 if header_row else _top_of_table(lines)
     if header_row and not b"".join(lines[top : top + 1]).strip():
-        raise UsageError(f"Line {header_row:,} of {where} is blank or is not there. Check --header-row.")
+        raise UsageError.of(
+            "Line {:,} of {} is blank or is not there. Check {--header-row}.", header_row, where
+        )
     text = b"\n".join(lines[top : top + _ROWS_JUDGED]).decode()
     layout = _find_separator(text, separator, wanted, where, None if header_row is None else bool(header_row))
     return replace(layout, skip=layout.skip + top)

@@ -12,8 +12,9 @@ from pyarrow import csv
 from scan_connectors.columns.numbers import decimal_mark, first_undecided, plain
 from scan_connectors.errors import UsageError
 from scan_connectors.formats.csv_layout import find_layout, is_heading, split_rows
-from scan_connectors.formats.rows import Rows, named_by_flags
+from scan_connectors.formats.rows import Fault, Rows, named_by_flags
 from scan_connectors.options import Options
+from scan_connectors.phrases import Mention, Phrase
 
 log = logging.getLogger(__name__)
 
@@ -54,11 +55,11 @@ class CsvParser:
             return
         self._next_table = line + block.count(b"\n", 0, match.start())
         log.warning(
-            "%s has another header in line %d, %s. To read the table below it alone, pass --header-row %d.",
+            "%s has another header in line %d, %s. To read the table below it alone, pass %s.",
             self._where,
             self._next_table + 1,
             "where reading stops" if self._one_table else "and its rows are taken as more of the same series",
-            self._next_table + 1,
+            Mention("header_row", self._next_table + 1),
         )
 
     def _parse_regular(self, block: bytes, names: Sequence[str]) -> pa.Table | None:
@@ -97,11 +98,15 @@ class CsvParser:
             if cells[0].startswith(("# ", "```")) or (cells[0].startswith("#") and len(cells) < width):
                 continue
             if len(cells) > width and any(cell.strip() for cell in cells[width:]):
-                faults.append(
-                    f"{self._where}, line {line + at + 1:,}: {len(cells)} cells under {width} column names "
-                    "(quote any cell that holds the separator, or check --delimiter and --header-row); "
-                    "row skipped"
+                problem = Phrase(
+                    "{}, line {:,}: {} cells under {} column names (quote any cell that holds the "
+                    "separator, or check {--delimiter} and {--header-row})",
+                    self._where,
+                    line + at + 1,
+                    len(cells),
+                    width,
                 )
+                faults.append(Fault(problem, "row skipped"))
             elif width > 1 or cells[0].strip():
                 rows.append(cells + [""] * (width - len(cells)))
         places = {name: at for at, name in enumerate(self.names)}
@@ -116,10 +121,10 @@ class CsvParser:
             cells = (first_undecided(column, ".") for column in columns)
             if cell := next(filter(None, cells), None):
                 log.warning(
-                    "%s: reading the point in %r as a decimal point. "
-                    "If it groups thousands, pass --decimal ','.",
+                    "%s: reading the point in %r as a decimal point. If it groups thousands, pass %s.",
                     self._where,
                     cell,
+                    Mention("decimal", ",", quoted=True),
                 )
 
 
@@ -134,5 +139,5 @@ def _separator(options: Options) -> str | None:
         return "\t" if options.format == "tsv" else None
     separator = {"tab": "\t", "\\t": "\t", "space": " "}.get(given.lower(), given)
     if len(separator) != 1 or not separator.isascii() or separator in '"\r\n\0':
-        raise UsageError(f"--delimiter must be one ASCII character, 'tab' or 'space', not {given!r}.")
+        raise UsageError.of("{--delimiter} must be one ASCII character, 'tab' or 'space', not {!r}.", given)
     return separator

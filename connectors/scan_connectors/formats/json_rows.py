@@ -13,7 +13,7 @@ from pyarrow import json as arrow_json
 
 from scan_connectors.columns.roles import MAX_COLUMNS, check_width
 from scan_connectors.errors import DataError
-from scan_connectors.formats.rows import Rows, without_structs
+from scan_connectors.formats.rows import Fault, Rows, without_structs
 from scan_connectors.options import Options
 
 MAX_DEPTH = 64
@@ -100,7 +100,8 @@ class JsonParser:
         records, faults = [], []
         for at, record in _records(block.split(b"\n"), decoder):
             if record is None:
-                faults.append(f"{self._where}, line {line + at + 1:,}: not a JSON object; line skipped")
+                problem = f"{self._where}, line {line + at + 1:,}: not a JSON object"
+                faults.append(Fault(problem, "line skipped"))
             else:
                 records.append(record)
         columns = {

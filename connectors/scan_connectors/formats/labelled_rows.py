@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import pyarrow as pa
 
 from scan_connectors.columns.numbers import number_in
-from scan_connectors.formats.rows import Rows
+from scan_connectors.formats.rows import Fault, Rows
 
 _TIME = "time"
 _LINES_JUDGED = 200
@@ -62,11 +62,13 @@ class LabelledParser:
                 rows.append(row)
                 if new := row.keys() - self._known:
                     self._known |= new
-                    faults.append(
+                    problem = (
                         f"{self._where}, line {number:,}: {min(new)!r} is not in the first lines, so it is "
-                        "not read (to watch it, start the log from here); the rest is kept"
+                        "not read (to watch it, start the log from here)"
                     )
+                    faults.append(Fault(problem, "the rest is kept"))
             elif text.strip():
-                faults.append(f"{self._where}, line {number:,}: not like 'temp=21.5 hum=40'; row skipped")
+                problem = f"{self._where}, line {number:,}: not like 'temp=21.5 hum=40'"
+                faults.append(Fault(problem, "row skipped"))
         columns = {name: pa.array([row.get(name) for row in rows], pa.string()) for name in names}
         return Rows(pa.table(columns), faults)

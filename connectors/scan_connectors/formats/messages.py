@@ -7,6 +7,7 @@ import re
 from typing import Any
 
 from scan_connectors.formats.line_protocol import syntax
+from scan_connectors.phrases import Phrase
 
 FRAME = 5  # Confluent's header: a zero, and the schema's id in four bytes
 NOT_JSON = "it is neither JSON nor a number"
@@ -89,7 +90,7 @@ def _from_text(text: str) -> list[Any]:
     if not values or any(isinstance(value, Bare) and value[0] in '{["' for value in values):
         raise ValueError(NOT_JSON)
     if isinstance(values[0], Bare) and re.match(syntax.RECORD.encode(), syntax.mask(values[0].encode())):
-        raise ValueError("it looks like line protocol. Pass --format line-protocol")
+        raise ValueError(Phrase("it looks like line protocol. Pass {--format line-protocol}"))
     return values
 
 
@@ -103,11 +104,14 @@ def _describe(body: bytes) -> str:
             return f"it looks like {description}"
     shown = body[:12].hex(" ") + " ..." * (len(body) > 12)
     if is_framed(body) and any(body[:FRAME]):
-        return (
-            "it looks like Avro or Protobuf in Confluent's framing, with schema "
-            f"{int.from_bytes(body[1:FRAME])}. Pass --schema-registry URL or --schema FILE"
+        return Phrase(
+            "it looks like Avro or Protobuf in Confluent's framing, with schema {}. "
+            "Pass {--schema-registry URL} or {--schema FILE}",
+            int.from_bytes(body[1:FRAME]),
         )
-    return (
-        f"it is {len(body):,} bytes of binary ({shown}), neither JSON nor a number. "
-        "If it is Avro or Protobuf, pass --schema FILE"
+    return Phrase(
+        "it is {:,} bytes of binary ({}), neither JSON nor a number. "
+        "If it is Avro or Protobuf, pass {--schema FILE}",
+        len(body),
+        shown,
     )

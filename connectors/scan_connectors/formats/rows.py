@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import pyarrow as pa
 
@@ -15,10 +15,15 @@ BATCH_POINTS = 2**19  # enough to give each of 10,000 series a run of points
 SAMPLE_ROWS = 20_000
 
 
+class Fault(NamedTuple):
+    problem: str  # with its place
+    outcome: str  # such as "row skipped"
+
+
 @dataclass(frozen=True)
 class Rows:
     table: pa.Table | pa.RecordBatch
-    faults: Sequence[str] = ()  # one message per record that is not in the table
+    faults: Sequence[Fault] = ()  # one per record that is not in the table
     share: float = 0.0  # of the file, read so far
 
 

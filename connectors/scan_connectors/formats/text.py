@@ -8,6 +8,7 @@ import re
 
 from scan_connectors.errors import DataError, UsageError
 from scan_connectors.formats.line_protocol import syntax
+from scan_connectors.phrases import Mention
 
 log = logging.getLogger(__name__)
 
@@ -33,7 +34,8 @@ class Text:
             "".encode(encoding or "utf-8")
             codecs.lookup(encoding or "utf-8")
         except LookupError:
-            raise UsageError(f"Unknown --encoding {encoding!r}. Try utf-8, cp1252 or shift_jis.") from None
+            given = Mention("encoding", encoding, quoted=True)
+            raise UsageError.of("Unknown {}. Try utf-8, cp1252 or shift_jis.", given) from None
         self.format = format
         self._where = where
         self._encoding = encoding
@@ -80,8 +82,8 @@ class Text:
         try:
             return self._decoder.decode(chunk, last).encode(errors="surrogateescape")
         except UnicodeError:
-            raise DataError(
-                f"{self._where} is not valid {self._encoding} text. Name its encoding with --encoding."
+            raise DataError.of(
+                "{} is not valid {} text. Name its encoding with {--encoding}.", self._where, self._encoding
             ) from None
 
     def _choose_decoder(self, head: bytes) -> None:
@@ -123,8 +125,9 @@ class Text:
             if "encoding" not in self._warned:
                 self._warned.add("encoding")
                 log.warning(
-                    "%s is not UTF-8; reading it as Windows-1252. If names look wrong, pass --encoding.",
+                    "%s is not UTF-8; reading it as Windows-1252. If names look wrong, pass %s.",
                     self._where,
+                    Mention("encoding"),
                 )
             return block.decode(errors="surrogateescape").translate(_WINDOWS).encode()
         return block

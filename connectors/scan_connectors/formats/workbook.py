@@ -14,6 +14,7 @@ from scan_connectors.formats.csv_layout import find_layout
 from scan_connectors.formats.file import File, check_whole
 from scan_connectors.formats.rows import named_by_flags
 from scan_connectors.options import Options
+from scan_connectors.phrases import Mention
 
 log = logging.getLogger(__name__)
 
@@ -30,7 +31,10 @@ def sheets(file: File, options: Options) -> list[File]:
     chosen = [name for name in tables if layouts[name].names == layouts[main].names]
     if others := [name for name in tables if name not in chosen]:
         log.warning(
-            "Left out %s of %s, whose columns differ. Read one with --sheet.", listed(others), file.where
+            "Left out %s of %s, whose columns differ. Read one with %s.",
+            listed(others),
+            file.where,
+            Mention("sheet"),
         )
     return [
         file.converted(

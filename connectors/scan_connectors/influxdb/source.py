@@ -31,6 +31,7 @@ from scan_connectors.influxdb.client import (
     tag_is,
 )
 from scan_connectors.options import Options
+from scan_connectors.phrases import Phrase
 from scan_connectors.support.throttle import Throttle
 
 log = logging.getLogger(__name__)
@@ -48,12 +49,13 @@ class _Measurement(History):
 
     default_lateness = 30.0  # Telegraf writes every 10 s, and may have to try twice
     ticks_per_second = 1e9
-    selectors = "the URL's tags and retention policy, --start and --end"
+    selectors = Phrase("the URL's tags and retention policy, {--start} and {--end}")
 
     def __init__(self, influx: Influx, options: Options) -> None:
         if options.time not in (None, "time") or options.decimal or options.time_format:
-            raise UsageError(
-                "InfluxDB gives each point's time and numbers. Leave out --time, --time-format and --decimal."
+            raise UsageError.of(
+                "InfluxDB gives each point's time and numbers. "
+                "Leave out {--time}, {--time-format} and {--decimal}."
             )
         self._influx = influx
         self._options = options
@@ -75,8 +77,8 @@ class _Measurement(History):
         self._warn = Throttle(log)
         self._stride = Stride(first=10**9)
 
-    def tick(self, text: str, flag: str) -> Tick:
-        return nanoseconds_at(text, flag, self._options)
+    def tick(self, text: str, option: str) -> Tick:
+        return nanoseconds_at(text, option, self._options)
 
     def oldest(self, start: Tick | None) -> Tick | None:
         return self._edge(EARLIEST if start is None else int(start), "", backward=False)
@@ -150,9 +152,11 @@ class _Measurement(History):
             raise UsageError(f"Every field of {self.name} is a string. Choose another measurement.")
         for name in self._options.values:
             if name not in numeric:
-                raise UsageError(
-                    f"There is no numeric field {name!r} in {self.name}. "
-                    f"Give --value one of: {', '.join(numeric)}."
+                raise UsageError.of(
+                    "There is no numeric field {!r} in {}. Give {--value} one of: {}.",
+                    name,
+                    self.name,
+                    ", ".join(numeric),
                 )
         return list(dict.fromkeys(self._options.values)) or numeric
 

@@ -14,6 +14,7 @@ from kafka.admin import ConfigResource
 from scan_connectors.errors import ConnectorError, DataError, UnavailableError, UsageError
 from scan_connectors.kafka.config import client_settings
 from scan_connectors.kafka.workarounds import create_no_topics, mend_clients, version_and_brokers
+from scan_connectors.phrases import CommandOnly, Phrase
 
 log = logging.getLogger(__name__)
 # The client logs every retry as an error. What matters reaches the user through this package.
@@ -41,9 +42,10 @@ class Cluster:
         try:
             self._admin = self._client(KafkaAdminClient, **self._room)
         except errors.KafkaError as error:
-            raise fatal(error) or UnavailableError(
-                f"Cannot reach Kafka at {servers}. Check the address, that the broker is running, and that "
-                "the TLS and SASL settings (--kafka-config) are the ones it expects."
+            raise fatal(error) or UnavailableError.of(
+                "Cannot reach Kafka at {}. Check the address, that the broker is running, and that the TLS "
+                "and SASL settings ({--kafka-config}) are the ones it expects.",
+                servers,
             ) from None
         self._version, self.brokers = version_and_brokers(self._admin)
 
@@ -207,9 +209,12 @@ def fatal(error: BaseException) -> ConnectorError | None:
     if isinstance(error, errors.FencedInstanceIdError):
         return UsageError("Another worker has joined with the same group.instance.id. Give each its own.")
     if isinstance(error, errors.InvalidSessionTimeoutError | errors.InconsistentGroupProtocolError):
-        return UsageError(f"The consumer group refused this worker ({name}). Check --group and its settings.")
+        return UsageError.of(
+            "The consumer group refused this worker ({}). Check {--group} and its settings.", name
+        )
     if isinstance(error, errors.CorruptRecordError):
-        return DataError(f"The topic holds a damaged batch ({describe(error)}). Use a new --group past it.")
+        remedy = CommandOnly(Phrase(" Use a new {--group} past it."))
+        return DataError.of("The topic holds a damaged batch ({}).{}", describe(error), remedy)
     return None
 
 

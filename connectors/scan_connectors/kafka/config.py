@@ -78,9 +78,10 @@ def names_several(topics: str) -> bool:
 def split_address(location: str) -> tuple[str, str]:
     """The servers, and what follows them."""
     if "@" in location or "?" in location:
-        raise UsageError(
+        raise UsageError.of(
             "A kafka:// address takes no login and no parameters. "
-            f"Put them in the file of --kafka-config, or in {ENVIRONMENT_PREFIX}* variables."
+            "Put them in the file of {--kafka-config}, or in {}* variables.",
+            ENVIRONMENT_PREFIX,
         )
     servers, _, topic = location.partition("://")[2].rstrip("/").partition("/")
     if not topic or (servers and not _are_servers(servers)):

@@ -157,5 +157,5 @@ def _open_schemas(options: Options) -> Schemas | None:
     if not (options.schema or options.schema_registry):
         return None
     if options.format == "line-protocol":
-        raise UsageError("Line protocol has no schema. Leave out either --format or the schema.")
+        raise UsageError.of("Line protocol has no schema. Leave out either {--format} or the schema.")
     return Schemas(options)

@@ -9,6 +9,7 @@ import pyarrow.compute as pc
 
 from scan_connectors.kafka.snapshots import Snapshot
 from scan_connectors.kafka.state_topic import StateTopic
+from scan_connectors.phrases import Mention
 
 log = logging.getLogger(__name__)
 
@@ -56,10 +57,11 @@ class SharedNames:
             if (other := first_of(name, topic)) != topic and frozenset((other, topic)) not in self._warned:
                 self._warned.add(frozenset((other, topic)))
                 log.warning(
-                    "The topics %r and %r both have a series named %r, since a group that began on one topic "
-                    "keeps its names. They are watched apart, but their events look alike and may share ids. "
-                    "To name them TOPIC/name, start afresh with a new --group.",
+                    "The topics %r and %r both have a series named %r, since a group that began on one "
+                    "topic keeps its names. They are watched apart, but their events look alike and may "
+                    "share ids. To name them TOPIC/name, start afresh with a new %s.",
                     other,
                     topic,
                     name,
+                    Mention("group"),
                 )

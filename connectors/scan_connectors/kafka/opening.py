@@ -23,6 +23,7 @@ from scan_connectors.kafka.source import KafkaSource
 from scan_connectors.kafka.topic import Topic
 from scan_connectors.options import STDOUT, Options
 from scan_connectors.outputs.layout import is_terminal
+from scan_connectors.phrases import Mention
 
 log = logging.getLogger(__name__)
 
@@ -67,7 +68,12 @@ def _only_prints(options: Options) -> bool:
 def _is_watched(options: Options, what: str) -> bool:
     """Whether the events go only to a terminal, and no group was asked for."""
     if is_watched := options.group is None and _only_prints(options) and is_terminal():
-        log.info("Looking at %s without a group. To keep a place in it, give --group or --to.", what)
+        log.info(
+            "Looking at %s without a group. To keep a place in it, give %s or %s.",
+            what,
+            Mention("group"),
+            Mention("to"),
+        )
     return is_watched
 
 
@@ -83,9 +89,10 @@ def _only_looks(topic: Topic) -> bool:
         members = topic.cluster.client_ids(topic.group)
         if theirs - ours or not all(member.endswith(PRINTING_SUFFIX) for member in members):
             log.warning(
-                "The group %s is a service's, so this run only looks at the topic, and keeps no place in it. "
-                "To keep one, give --group.",
+                "The group %s is a service's, so this run only looks at the topic, and keeps no place in "
+                "it. To keep one, give %s.",
                 topic.group,
+                Mention("group"),
             )
             return True
     elif theirs and theirs.isdisjoint(ours):
@@ -96,15 +103,19 @@ def _only_looks(topic: Topic) -> bool:
 def _take_over(topic: Topic, theirs: str) -> None:
     group = topic.group
     if topic.cluster.client_ids(group):
-        raise UsageError(
-            f"The group {group} has a running worker that writes to {theirs}, and this run would take events "
-            f"from it. Give --group a new name, or --group {group} to share its work all the same."
+        raise UsageError.of(
+            "The group {} has a running worker that writes to {}, and this run would take events "
+            "from it. Give {--group} a new name, or {} to share its work all the same.",
+            group,
+            theirs,
+            Mention("group", group),
         )
     log.warning(
         "The events of the group %s went to %s so far, and this run carries on from there. "
-        "To read the topic apart from it, give --group a new name.",
+        "To read the topic apart from it, give %s a new name.",
         group,
         theirs,
+        Mention("group"),
     )
 
 
@@ -114,6 +125,8 @@ def _destinations(topic: Topic) -> set[str]:
         stored = [topic.stored_offset(consumer, place) for place in topic.places()]
         return {kind for each in stored if each for kind in destinations_in(each.metadata)}
     except DataError as error:
-        raise DataError(f"Cannot tell whose the group {topic.group} is: {error} Or give --group.") from None
+        raise DataError.of(
+            "Cannot tell whose the group {} is: {} Or give {--group}.", topic.group, error
+        ) from None
     finally:
         consumer.close(autocommit=False, timeout_ms=1000)

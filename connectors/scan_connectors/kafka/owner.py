@@ -10,7 +10,7 @@ from typing import Any
 
 from kafka import TopicPartition, errors
 
-from scan_connectors.errors import DataError, RestartError
+from scan_connectors.errors import DataError, OtherOptionsError, RestartError
 from scan_connectors.kafka.cluster import describe
 from scan_connectors.kafka.commits import PlainCommits, Transactions
 from scan_connectors.kafka.continuity import GapError
@@ -22,6 +22,7 @@ from scan_connectors.kafka.snapshots import Snapshot
 from scan_connectors.kafka.state_topic import Trail
 from scan_connectors.kafka.trouble import Outage, miss_leader
 from scan_connectors.kafka.workarounds import rejoin, resume
+from scan_connectors.phrases import Phrase
 from scan_connectors.support.background import in_background
 from scan_connectors.support.throttle import Throttle
 
@@ -246,15 +247,15 @@ class Owner:
 
 
 def _cannot_resume(place: TopicPartition, error: DataError) -> DataError:
-    remedy = "To start afresh, use a new --group."
+    problem = Phrase("Cannot resume partition {} of {!r}: {}", place.partition, place.topic, error)
+    if isinstance(error, RestartError):
+        return DataError(problem)  # it names its own remedy
+    remedy = Phrase("To start afresh, use a new {--group}.")
     if isinstance(error, GapError):
-        remedy = (
-            "To carry on with the state that there is, add --allow-gaps. Or start afresh with a new --group."
+        remedy = Phrase(
+            "To carry on with the state that there is, add {--allow-gaps}. "
+            "Or start afresh with a new {--group}."
         )
-    elif isinstance(error, RestartError):
-        remedy = ""  # it names its own
-    elif "saved with" in str(error):
-        remedy = "Use those again, or start afresh with a new --group."
-    return DataError(
-        f"Cannot resume partition {place.partition} of {place.topic!r}: {error} {remedy}".rstrip()
-    )
+    elif isinstance(error, OtherOptionsError):
+        remedy = Phrase("Use those again, or start afresh with a new {--group}.")
+    return DataError.of("{} {}", problem, remedy)

@@ -48,7 +48,7 @@ _PEM_STORES = {
 
 
 def read_file(path: Path) -> Iterator[Given]:
-    lines = enumerate(read_typed_file(path, "--kafka-config").splitlines(), 1)
+    lines = enumerate(read_typed_file(path, "kafka_config").splitlines(), 1)
     for number, line in lines:
         if not line.strip() or line.lstrip().startswith(("#", "!")):
             continue

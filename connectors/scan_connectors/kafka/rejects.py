@@ -8,6 +8,7 @@ from collections.abc import Callable
 
 from scan_connectors.errors import DataError
 from scan_connectors.kafka.messages import Reject
+from scan_connectors.phrases import CommandOnly
 from scan_connectors.support.throttle import Throttle
 
 log = logging.getLogger(__name__)
@@ -49,7 +50,11 @@ class Rejects:
         self._ask_at = time.monotonic() + _ASK_SECONDS
         self.all_so_far = not elsewhere
         if is_enough and elsewhere is False:
-            raise UnreadableError(
-                f"None of the {self._count:,} messages so far can be read. At {self._first.origin}, "
-                f"{self._first.reason}. Check --format, --value, --key and --time. No offset was moved."
+            raise UnreadableError.of(
+                "None of the {:,} messages so far can be read. At {}, {}. "
+                "Check {--format}, {--value}, {--key} and {--time}.{}",
+                self._count,
+                self._first.origin,
+                self._first.reason,
+                CommandOnly(" No offset was moved."),
             )

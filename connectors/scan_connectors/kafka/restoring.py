@@ -11,7 +11,7 @@ from kafka import KafkaConsumer, TopicPartition
 
 from scan_connectors.columns.records.learnt import Learnt
 from scan_connectors.contract import States
-from scan_connectors.errors import DataError
+from scan_connectors.errors import DataError, OtherOptionsError
 from scan_connectors.kafka.continuity import Continuity
 from scan_connectors.kafka.marks import Mark, is_of_version_1
 from scan_connectors.kafka.naming import Naming
@@ -90,7 +90,7 @@ class Restorer:
         choices = self.topic.decoder.choices
         if changed := [name for name, value in choices.items() if snapshot.choices.get(name) != value]:
             was = ", ".join(f"{name} {snapshot.choices.get(name) or 'unset'}" for name in changed)
-            raise DataError(f"it was saved with other flags ({was}).")
+            raise OtherOptionsError(f"it was saved with other flags ({was}).")
 
     def _marks(self, place: TopicPartition, saved: Mark, stored: Any, note: Mark | None) -> tuple[Mark, Mark]:
         """Where to read from, and where the events that were delivered end."""

@@ -65,7 +65,7 @@ class SeveralTopics(PartitionedSource):
         source = self._sources[name] = KafkaSource(self._roster.topic(name))
         source.check_sinks(self._sinks)
         if not self._may_join(source.topic):
-            raise UsageError(f"The group {source.topic.group} is a service's. Give --group a new name.")
+            raise UsageError.of("The group {} is a service's. Give {--group} a new name.", source.topic.group)
 
     def _open(self, name: str) -> None:
         source = self._sources[name]

@@ -72,7 +72,9 @@ class KafkaSource(PartitionedSource):
     def check_sinks(self, sinks: Sequence[KafkaSink]) -> None:
         for sink in sinks:
             if sink.topic in (self.topic.name, self.topic.state_name, self.topic.dead_letters):
-                raise UsageError(f"The topic {sink.topic!r} has another use in this run. Give --to its own.")
+                raise UsageError.of(
+                    "The topic {!r} has another use in this run. Give {--to} its own.", sink.topic
+                )
 
     def open(self, states: States, membership: Membership, pulse: Pulse, *, has_sinks: bool) -> None:
         topic, cluster = self.topic, self._cluster
@@ -198,9 +200,11 @@ class KafkaSource(PartitionedSource):
         # A leader that reads another topic gives out nothing of this one, until it has heard of it.
         self._empty_since = self._empty_since or time.monotonic()
         if not is_empty or time.monotonic() - self._empty_since > self._cluster.timeout:
-            raise UsageError(
-                f"The group {self.topic.group} has another member, so --until-end would read only a part of "
-                f"{self.topic.name!r}. Stop the other member, or give --group a new name."
+            raise UsageError.of(
+                "The group {} has another member, so {--until-end} would read only a part of {!r}. "
+                "Stop the other member, or give {--group} a new name.",
+                self.topic.group,
+                self.topic.name,
             )
 
     def accept(self, fetched: Fetched | None) -> Polled:

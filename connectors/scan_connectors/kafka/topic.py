@@ -21,7 +21,7 @@ class Topic:
         """Refuses bad flags before it connects. The topics of a list or a pattern have a `shared` cluster."""
         address = parse_address(location)
         if options.start_from not in (None, "earliest", "latest"):
-            raise UsageError(f"--from must be earliest or latest, not {options.start_from!r}.")
+            raise UsageError.of("{--from} must be earliest or latest, not {!r}.", options.start_from)
         self.options = options
         self.name = address.topic
         self.is_one_of_several = shared is not None
@@ -56,9 +56,11 @@ class Topic:
 def _state_name(topic: str, group: str) -> str:
     name = f"{STATE_PREFIX}{topic}.{group}"
     if len(name) > LONGEST_NAME:
-        raise UsageError(
-            f"The state topic {name!r} would be longer than the {LONGEST_NAME} characters that Kafka allows. "
-            "Give a shorter --group, or read a topic with a shorter name."
+        raise UsageError.of(
+            "The state topic {!r} would be longer than the {} characters that Kafka allows. "
+            "Give a shorter {--group}, or read a topic with a shorter name.",
+            name,
+            LONGEST_NAME,
         )
     return name
 
@@ -75,5 +77,5 @@ def dead_letter_topic(given: str | None, servers: str, source_topic: str = "") -
         return None
     topic = given.removeprefix(f"kafka://{servers}/")
     if "://" in topic or (topic and topic == source_topic):
-        raise UsageError("--dead-letter takes the name of another topic on the source's cluster.")
+        raise UsageError.of("{--dead-letter} takes the name of another topic on the source's cluster.")
     return checked_name(topic, "dead-letter topic")

@@ -26,6 +26,7 @@ from scan_connectors.database.retry import TooSlowError
 from scan_connectors.durations import PER_SECOND
 from scan_connectors.errors import ConnectorError, UsageError
 from scan_connectors.options import Options
+from scan_connectors.phrases import Mention
 from scan_connectors.postgres import layout
 from scan_connectors.postgres.connection import EXAMPLE, Database, psycopg
 
@@ -79,9 +80,10 @@ class _Table(History):
         chosen = choose_columns(self._sample, options, self._where)
         unordered = chosen.time is None or self._known[chosen.time].type in (pa.string(), pa.bool_())
         if unordered or "clock" in chosen.parts or "year" in chosen.parts:
-            raise UsageError(
-                f"{self._where} needs one column of timestamps, dates or numbers to order its rows. "
-                "Name it with --time, or read from a view that makes one."
+            raise UsageError.of(
+                "{} needs one column of timestamps, dates or numbers to order its rows. "
+                "Name it with {--time}, or read from a view that makes one.",
+                self._where,
             )
         chosen = replace(chosen, parts={})  # the server orders by the date, so hours beside it cannot count
         self._reader = TableReader(chosen, options)
@@ -90,13 +92,15 @@ class _Table(History):
         self.value_column = chosen.only_value
         chosen.announce(self.name)
 
-    def tick(self, text: str, flag: str) -> Tick:
+    def tick(self, text: str, option: str) -> Tick:
         whole = self._time.type != pa.float64()
         if not self._dated and (number := _number(text)) is not None:
             return math.ceil(number) if whole else float(number)
         if self._unit is None:
-            raise UsageError(f"Column {self._time.name!r} holds plain numbers, so {flag} must be one too.")
-        nanoseconds, per_tick = nanoseconds_at(text, flag, self._options), 10**9 // PER_SECOND[self._unit]
+            raise UsageError.of(
+                "Column {!r} holds plain numbers, so {} must be one too.", self._time.name, Mention(option)
+            )
+        nanoseconds, per_tick = nanoseconds_at(text, option, self._options), 10**9 // PER_SECOND[self._unit]
         return -(-nanoseconds // per_tick) if whole else nanoseconds / per_tick
 
     def oldest(self, start: Tick | None) -> Tick | None:
@@ -170,8 +174,10 @@ class _Table(History):
     def _epoch_unit(self, times: pa.ChunkedArray) -> str | None:
         numbers = times.drop_null().to_numpy()
         if self._options.follow and not len(numbers) and not self._options.time_unit:
-            raise UsageError(
-                f"{self._where} is empty, so the unit of {self._time.name!r} is unknown. Give --time-unit."
+            raise UsageError.of(
+                "{} is empty, so the unit of {!r} is unknown. Give {--time-unit}.",
+                self._where,
+                self._time.name,
             )
         return self._options.time_unit or epoch_unit(numbers)
 
@@ -184,9 +190,11 @@ class _Table(History):
                 self._choose(self._options)
         names = [column.name for column in self._columns]
         if memo.get("columns", names) != names:
-            raise UsageError(
-                f"The checkpoint was made from the columns {memo['columns']}, but this run reads {names}. "
-                "Delete it, and name the columns with --time, --key and --value."
+            raise UsageError.of(
+                "The checkpoint was made from the columns {}, but this run reads {}. "
+                "Delete it, and name the columns with {--time}, {--key} and {--value}.",
+                memo["columns"],
+                names,
             )
         return {"columns": names} if is_early else {"columns": names, "rules": _RULES}
 

@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from scan_connectors.columns.names import as_flags
 from scan_connectors.contract import series_name
 from scan_connectors.database.pieces import Piece
 from scan_connectors.errors import UsageError
+from scan_connectors.phrases import Mention
 from scan_connectors.support.throttle import Throttle
 
 log = logging.getLogger(__name__)
@@ -44,7 +44,7 @@ class Names:
         if self._keys:
             for key in set(self._keys) - labels.keys() - self._lacking:
                 self._lacking.add(key)
-                log.warning("Some series have no label %r, which --key names.", key)
+                log.warning("Some series have no label %r, which %s names.", key, Mention("key"))
             return series_name([labels.get(key, "") for key in self._keys], "", several_columns=False)
         metric, names = labels.get("__name__", ""), sorted(labels.keys() - {"__name__"})
         pairs = ",".join(f"{name}={json.dumps(labels[name], ensure_ascii=False)}" for name in names)
@@ -60,10 +60,11 @@ class Names:
         steps, first, counts = np.unique(times[order], return_index=True, return_counts=True)
         # Side by side from the very start, they are two sensors. Later, a service must stay up.
         if is_first and counts[0] > 1 and counts[-1] > 1:
-            raise UsageError(
-                f"Several label sets would be mixed in the series {name!r}. "
-                f"Pass {self._fuller_keys(tracks)}, or aggregate in the query. "
-                "If one is only replacing the other, move --start."
+            raise UsageError.of(
+                "Several label sets would be mixed in the series {!r}. Pass {}, or aggregate in the query. "
+                "If one is only replacing the other, move {--start}.",
+                name,
+                self._fuller_keys(tracks),
             )
         if counts.max() > 1:
             self._warn(
@@ -74,7 +75,7 @@ class Names:
             )
         return Piece(name, steps, values[order][first])
 
-    def _fuller_keys(self, tracks: list[Track]) -> str:
+    def _fuller_keys(self, tracks: list[Track]) -> Mention:
         labels = sorted({label for track in tracks for label in track.labels})
         differ = [label for label in labels if len({track.labels.get(label) for track in tracks}) > 1]
-        return as_flags("--key", [*self._keys, *differ])
+        return Mention("key", [*self._keys, *differ])

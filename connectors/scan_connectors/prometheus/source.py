@@ -23,6 +23,7 @@ from scan_connectors.database.urls import Url
 from scan_connectors.durations import seconds_in
 from scan_connectors.errors import DataError, UsageError
 from scan_connectors.options import Options
+from scan_connectors.phrases import Mention, Phrase
 from scan_connectors.prometheus.api import SERVICE, Api
 from scan_connectors.prometheus.naming import Names, Track
 from scan_connectors.support.throttle import Throttle
@@ -48,12 +49,13 @@ class _Expression(History):
 
     default_lateness = 30.0  # a scrape may take 10 s, and remote write adds its own delay
     ticks_per_second = 1e3
-    selectors = "the query's metric and labels, the tenant if there is one, and --start"
+    selectors = Phrase("the query's metric and labels, the tenant if there is one, and {--start}")
 
     def __init__(self, location: str, options: Options) -> None:
         if options.time or options.values or options.decimal or options.time_format:
-            raise UsageError(
-                "The query gives times and values. Leave out --time, --time-format, --value and --decimal."
+            raise UsageError.of(
+                "The query gives times and values. "
+                "Leave out {--time}, {--time-format}, {--value} and {--decimal}."
             )
         url = Url.parse(location, credentials=SERVICE.credentials)
         url.allow(("query", "step", "partial", "tls", headers.URL_PREFIX))
@@ -72,16 +74,18 @@ class _Expression(History):
         keys = shown(options.keys) if options.keys else "all labels"
         announce(self.name, f"every {url.get('step') or DEFAULT_STEP}", keys, "the query's values", "none")
 
-    def tick(self, text: str, flag: str) -> Tick:
-        return -(-nanoseconds_at(text, flag, self._options) // 10**6)
+    def tick(self, text: str, option: str) -> Tick:
+        return -(-nanoseconds_at(text, option, self._options) // 10**6)
 
     def oldest(self, start: Tick | None) -> Tick:
         if start is not None:
             return start
-        end = self._now() if self._options.end is None else self.tick(self._options.end, "--end")
+        end = self._now() if self._options.end is None else self.tick(self._options.end, "end")
         if not self._said_start:
             self._said_start = True
-            log.warning("No --start was given, so reading starts %s steps back.", f"{MOST_STEPS:,}")
+            log.warning(
+                "No %s was given, so reading starts %s steps back.", Mention("start"), f"{MOST_STEPS:,}"
+            )
         return (end // self._step - MOST_STEPS) * self._step
 
     def newest(self, start: Tick, age: float | None) -> Tick:
@@ -119,10 +123,11 @@ class _Expression(History):
             self._warn("The query gives some histograms, which are skipped. %s", advice)
         for times in (track.times for track in tracks):
             if times[0] < start or times[-1] > end or ((times - start) % self._step).any():
-                raise DataError(
-                    f"{self._api.name} moved the query's steps, as some caches do. "
-                    "Use a step that it allows, or go past the cache. If the checkpoint was made with a "
-                    "--start that is not a multiple of the step, delete it."
+                raise DataError.of(
+                    "{} moved the query's steps, as some caches do. Use a step that it allows, or go past "
+                    "the cache. If the checkpoint was made with a {--start} that is not a multiple of the "
+                    "step, delete it.",
+                    self._api.name,
                 )
         pieces = self._names.pieces(tracks, is_first=is_first)
         return pieces, len(pieces) * steps  # gaps will be filled

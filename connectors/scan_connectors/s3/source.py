@@ -24,8 +24,8 @@ from scan_connectors.s3.store import Store
 
 def open_s3_source(location: str, options: Options) -> Source:
     if options.lateness is not None:
-        raise UsageError(
-            "Objects are read to their end and sorted, so --lateness does not apply. Leave it out."
+        raise UsageError.of(
+            "Objects are read to their end and sorted, so {--lateness} does not apply. Leave it out."
         )
     store = Store(location)
     with store.explaining_errors("list"):

@@ -17,6 +17,7 @@ from scan_connectors.columns.records.learnt import Learnt
 from scan_connectors.formats.envelopes import Envelope, Fields
 from scan_connectors.formats.line_protocol.naming import MEASUREMENT_KEY
 from scan_connectors.options import Options
+from scan_connectors.phrases import Mention, Phrase
 
 VALUE = "value"
 MESSAGE_KEY = "_key"
@@ -53,7 +54,7 @@ def choose_layout(
         if tuple(fields) == (VALUE,) and len(options.values) == 1:  # a bare number
             values = (VALUE,)
         if not values:
-            raise NoSuchFieldError(_lacks(options.values[0], "--value", inside))
+            raise NoSuchFieldError(_lacks(options.values[0], "value", inside))
         return Layout(time, keys, values, False, spare, uses_key)
     if VALUE in fields or envelope.kind == "SenML":
         return Layout(time, keys, (VALUE if VALUE in fields else "v",), False, spare, uses_key)
@@ -105,7 +106,7 @@ def _keys(
     if options.keys:
         found = [name if name == MESSAGE_KEY else find_field(name, envelope, fields) for name in options.keys]
         if None in found:
-            raise ValueError(_lacks(options.keys[found.index(None)], "--key", fields))
+            raise ValueError(_lacks(options.keys[found.index(None)], "key", fields))
         return tuple(filter(None, found))
     own = learnt.own_names and envelope.kind == "Debezium"  # whose message key is only a row's id
     if keyed and not own:
@@ -120,8 +121,8 @@ def _is_label(name: str) -> bool:
     return any(label.fullmatch(leaf_words(name)) for label in (TIME_NAME, KEY_NAME, ID_NAME, ROW_NUMBER_NAME))
 
 
-def _lacks(name: str, flag: str, fields: Collection[str]) -> str:
-    return f"it has no field {name!r}. Give {flag} one of: {field_list(fields)}"
+def _lacks(name: str, option: str, fields: Collection[str]) -> str:
+    return Phrase("it has no field {!r}. Give {} one of: {}", name, Mention(option), field_list(fields))
 
 
 def field_list(fields: Collection[str]) -> str:

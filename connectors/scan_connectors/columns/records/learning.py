@@ -13,7 +13,7 @@ import pyarrow as pa
 
 from scan_connectors.columns.dates import DateParser
 from scan_connectors.columns.key_roles import KeyFinder
-from scan_connectors.columns.names import BARE_KEY_NAME, KEY_NAME, REMARK_NAME, as_flags, leaf_words, listed
+from scan_connectors.columns.names import BARE_KEY_NAME, KEY_NAME, REMARK_NAME, leaf_words, listed
 from scan_connectors.columns.numbers import tidy
 from scan_connectors.columns.records.layout import MESSAGE_KEY, VALUE, Layout, choose_layout
 from scan_connectors.columns.records.learnt import Learnt
@@ -25,6 +25,7 @@ from scan_connectors.formats.envelopes import Envelope, Fields
 from scan_connectors.formats.json_paths import Absent
 from scan_connectors.formats.rows import SAMPLE_ROWS
 from scan_connectors.options import Options
+from scan_connectors.phrases import Mention, Phrase
 
 _MOST_FIELDS = 200  # judged by their cells; any others go by their names
 _KEYS_TO_DOUBT = 100  # message keys in a row, all new
@@ -170,8 +171,12 @@ class Learner:
             recurring = [self._paths[name] for name in named if survey.distinct([name]) < survey.rows]
             self._notices.warn(
                 MESSAGE_KEY,
-                f"each of the first {survey.rows:,} messages has a new key, and so starts a new series. "
-                f"If the key does not name the sensor, pass {as_flags('--key', recurring or ['none'])}",
+                Phrase(
+                    "each of the first {:,} messages has a new key, and so starts a new series. "
+                    "If the key does not name the sensor, pass {}",
+                    survey.rows,
+                    Mention("key", recurring or "none"),
+                ),
             )
 
 

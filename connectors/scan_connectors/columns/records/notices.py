@@ -7,16 +7,17 @@ from collections.abc import Sequence
 from typing import Any
 
 from scan_connectors.columns.kinds import FEW
-from scan_connectors.columns.names import as_flags
 from scan_connectors.columns.numbers import number_in
 from scan_connectors.columns.records.layout import MESSAGE_KEY, Layout
 from scan_connectors.columns.records.naming import SELF_NAMING, key_text
 from scan_connectors.columns.roles import announce, shown
 from scan_connectors.formats.envelopes import Envelope
+from scan_connectors.phrases import CommandOnly, Mention, Phrase
 
 log = logging.getLogger(__name__)
 
 _REMEMBERED = 100_000  # series; bounds memory when keys never repeat
+_IN_NEW_GROUP = CommandOnly(Phrase(" with a new {--group}"))
 
 
 class Notices:
@@ -79,13 +80,17 @@ class Notices:
             return
         seen.update(cell for cell in cells if type(cell) is str and "." in cell)
         if len(seen) > FEW and all(number_in(text) is not None for text in seen):
-            flags = as_flags("--value", [*watched, field])
-            self.warn(field, f"{field!r} has numbers as text, and is not watched. To watch it, pass {flags}")
+            values = Mention("value", [*watched, field])
+            self.warn(
+                field,
+                Phrase("{!r} has numbers as text, and is not watched. To watch it, pass {}", field, values),
+            )
 
     def warn_of_mixing(self, fact: str, keys: Sequence[str], more: Sequence[str]) -> None:
-        self.warn(" ".join(more), f"{fact}. If that mixes sensors, pass {as_flags('--key', [*keys, *more])}")
+        fuller = Mention("key", [*keys, *more])
+        self.warn(" ".join(more), Phrase("{}. If that mixes sensors, pass {}", fact, fuller))
 
     def warn(self, subject: str, message: str) -> None:
         if self._warned is not None and subject not in self._warned:
             self._warned.add(subject)
-            log.warning("In %s, %s%s.", self.where, message, " with a new --group" * self._on_topic)
+            log.warning("In %s, %s%s.", self.where, message, _IN_NEW_GROUP if self._on_topic else "")

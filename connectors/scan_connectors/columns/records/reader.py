@@ -30,6 +30,7 @@ from scan_connectors.formats.json_columns import NUMBERS, SCALARS, columns_of
 from scan_connectors.formats.json_paths import Absent, element
 from scan_connectors.formats.line_protocol.parser import BadLine, Parsed
 from scan_connectors.options import Options
+from scan_connectors.phrases import Phrase
 
 if TYPE_CHECKING:
     from scan_connectors.formats.schemas import Schemas
@@ -96,10 +97,8 @@ class RecordReader:
                 try:
                     self._read(message)
                 except FAULTS as error:
-                    reason = (
-                        str(error) if isinstance(error, ValueError) else "it holds something out of range"
-                    )
-                    bad.append(BadLine(len(counts), reason))
+                    reason = error if isinstance(error, ValueError) else "it holds something out of range"
+                    bad.append(BadLine(len(counts), Phrase("{}", reason)))
                     del self._names[before:], self._values[before:], self._times[before:]
                 counts.append(len(self._values) - before)
         parsed = self._finish(np.repeat(np.arange(len(messages)), counts), bad)
@@ -114,7 +113,7 @@ class RecordReader:
         if tuple in set(map(type, times)):
             known = self._clock.parse({time for time in times if type(time) is tuple})
             times = [known.get(time, time) for time in times]
-            for at in [at for at, time in enumerate(times) if type(time) is str]:
+            for at in [at for at, time in enumerate(times) if isinstance(time, str)]:
                 faults.setdefault(int(rows[at]), times[at])
                 times[at] = NO_TIME
         names = pa.array(self._names, pa.string())
@@ -173,7 +172,9 @@ class RecordReader:
             if self._learnt.binary and fields.keys() == {VALUE} and b"{" not in (message.value or b""):
                 raise ValueError("it is binary like its neighbours, though its bytes spell digits")
             if key and self._learnt.own_names and envelope.is_update(fields):
-                self._notices.warn("updates", "rows are updated. If each row is a sensor, pass --key _key")
+                self._notices.warn(
+                    "updates", Phrase("rows are updated. If each row is a sensor, pass {--key _key}")
+                )
             if envelope.kind in SELF_NAMING and not self._options.keys:
                 self._read_named(envelope, fields, key)
             else:
@@ -182,7 +183,7 @@ class RecordReader:
     def _read_record(self, layout: Layout, fields: Fields, key: bytes | None) -> None:
         watched = self._watched(layout, fields)
         if not watched:
-            raise ValueError(f"it has no numeric field. Give --value one of: {field_list(fields)}")
+            raise ValueError(Phrase("it has no numeric field. Give {--value} one of: {}", field_list(fields)))
         time = _time_of(layout, fields)
         keys = layout.keys_of(fields, key)
         before = len(self._names)

@@ -22,6 +22,7 @@ from scan_connectors.columns.times import CALENDAR_SECONDS, TimeReader
 from scan_connectors.durations import PER_SECOND
 from scan_connectors.errors import UsageError
 from scan_connectors.options import Options
+from scan_connectors.phrases import CommandOnly, Mention, Phrase
 
 TIME_TYPE = pa.timestamp("us", "UTC")
 NO_TIME = -(2**63)
@@ -45,8 +46,8 @@ class RecordTimes:
         )
         self._format = self._options.time_format
         if self._format and self._format != SERIAL and not has_date(pattern_of(self._format)):
-            raise UsageError(
-                "A message's time needs its date. Pass --time none to use the record's timestamp."
+            raise UsageError.of(
+                "A message's time needs its date. Pass {--time none} to use the record's timestamp."
             )
 
     def of_all(self, times: Sequence[Any]) -> Sequence[int | Spelled]:
@@ -81,7 +82,7 @@ class RecordTimes:
                 return (time,)
         rate = _rate(time, self._unit)
         if not _FIRST_SECOND * rate <= time < _LAST_SECOND * rate:
-            raise ValueError("its time is out of range (check --time-unit)")
+            raise ValueError(Phrase("its time is out of range (check {--time-unit})"))
         micros: int = time * 10**6 // rate if type(time) is int else round(time * (1e6 / rate))
         return micros
 
@@ -112,8 +113,13 @@ class RecordTimes:
 
 def _fault(text: str, is_doubtful: bool) -> str:
     if is_doubtful:
-        return f"its time {text[:40]!r} may have the day or the month first. Pass --date-order dmy or mdy"
-    return f"its time {text[:40]!r} is no date or epoch. Pass --time-format, or --time none"
+        other = CommandOnly("mdy", otherwise=Mention("date_order", "mdy"))
+        return Phrase(
+            "its time {!r} may have the day or the month first. Pass {--date-order dmy} or {}",
+            text[:40],
+            other,
+        )
+    return Phrase("its time {!r} is no date or epoch. Pass {--time-format}, or {--time none}", text[:40])
 
 
 def _rate(time: float, unit: str | None) -> int:

@@ -12,6 +12,7 @@ from scan_connectors.columns.records.learnt import Learnt
 from scan_connectors.columns.units import factor_among, split_measure
 from scan_connectors.formats.messages import NOT_JSON, Bare
 from scan_connectors.options import Options
+from scan_connectors.phrases import Phrase
 
 
 class RecordValues:
@@ -32,7 +33,8 @@ class RecordValues:
         if not isinstance(value, str):
             return float(value)
         if isinstance(value, Bare) and self._decimal is None and re.search(r"\d[, ]\d", value):
-            raise ValueError(f"{NOT_JSON}, unless --decimal says how it is spelled")  # it may be two
+            # It may be two numbers.
+            raise ValueError(Phrase("{}, unless {--decimal} says how it is spelled", NOT_JSON))
         if self._decimal != ",":
             try:
                 return float(value.replace("_", "?"))
@@ -47,5 +49,9 @@ class RecordValues:
         if isinstance(value, Bare):
             raise ValueError(NOT_JSON)
         raise ValueError(
-            f"its field {field!r} holds the text {value[:40]!r}, not a number (see --missing and --decimal)"
+            Phrase(
+                "its field {!r} holds the text {!r}, not a number (see {--missing} and {--decimal})",
+                field,
+                value[:40],
+            )
         )

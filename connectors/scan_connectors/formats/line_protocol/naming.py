@@ -7,11 +7,11 @@ from collections.abc import Mapping
 from dataclasses import replace
 from functools import lru_cache
 
-from scan_connectors.columns.names import as_flags
 from scan_connectors.contract import series_name
 from scan_connectors.errors import UsageError
 from scan_connectors.formats.line_protocol import syntax
 from scan_connectors.options import Options
+from scan_connectors.phrases import Mention
 from scan_connectors.support.throttle import Throttle
 
 log = logging.getLogger(__name__)
@@ -57,7 +57,7 @@ class MergeWatch:
                 "The series %r mixes points that differ in %s. If they are different sensors, pass %s.",
                 name,
                 ", ".join(map(repr, differ)),
-                as_flags("--key", [*self._keys, *differ]),
+                Mention("key", [*self._keys, *differ]),
             )
 
 
@@ -83,7 +83,7 @@ class Namer:
             return name
         clash = f"The measurements {first!r} and {measurement!r} would be mixed in the series {name!r}."
         if not self._live:
-            raise UsageError(f"{clash} Add --key {MEASUREMENT_KEY}, or leave out --key.")
+            raise UsageError.of("{} Add {}, or leave out {--key}.", clash, Mention("key", MEASUREMENT_KEY))
         own = name_series(
             *_split(key), field, replace(self._options, keys=(MEASUREMENT_KEY, *self._options.keys))
         )

@@ -19,6 +19,7 @@ from scan_connectors.errors import UsageError
 from scan_connectors.formats.line_protocol import syntax
 from scan_connectors.formats.line_protocol.naming import Namer
 from scan_connectors.options import Options
+from scan_connectors.phrases import Mention, Phrase
 
 TIME_TYPE = pa.timestamp("ns", "UTC")
 _REMEMBERED = 100_000  # fields; bounds memory when they never repeat
@@ -26,6 +27,9 @@ _LONGEST_KEY = 65_535  # InfluxDB's own limit. An event with a much longer name 
 _TEXT = "s"  # stands for the value of a string field
 
 Rows = NDArray[np.int64]
+
+
+_OUT_OF_RANGE = Phrase("its timestamp is out of range (check {--time-unit})")
 
 
 class BadLine(NamedTuple):
@@ -49,10 +53,10 @@ class LineParser:
         `live` input cannot be read again with better flags, so no line of it stops the run.
         """
         if options.time not in (None, "time"):
-            raise UsageError("Line protocol has its time at the end of each line. Leave out --time.")
+            raise UsageError.of("Line protocol has its time at the end of each line. Leave out {--time}.")
         if options.time_format:
-            raise UsageError(
-                "Line protocol's times are numbers. Leave out --time-format, or give --time-unit."
+            raise UsageError.of(
+                "Line protocol's times are numbers. Leave out {--time-format}, or give {--time-unit}."
             )
         self._options = options
         self._unannounced = where
@@ -76,14 +80,16 @@ class LineParser:
 
     def check_names(self) -> None:
         """At the end of the input, refuse a --value or --key that no line had: it is probably misspelt."""
-        for flag, kind, asked, seen in (
-            ("--value", "field", self._options.values, self._fields),
-            ("--key", "tag", self._options.keys, self._namer.tags),
+        for option, kind, asked, seen in (
+            ("value", "field", self._options.values, self._fields),
+            ("key", "tag", self._options.keys, self._namer.tags),
         ):
             for name in asked:
                 if self._fields and name not in seen:
                     known = ", ".join(sorted(seen)[:30])
-                    raise UsageError(f"No line has the {kind} {name!r}. Give {flag} one of: {known}.")
+                    raise UsageError.of(
+                        "No line has the {} {!r}. Give {} one of: {}.", kind, name, Mention(option), known
+                    )
 
     def _parse(self, data: bytes, ends: Rows, measurements: dict[str, str]) -> Parsed:
         records, lines, bad = _records(data, ends)
@@ -92,7 +98,7 @@ class LineParser:
             rest = pc.replace_substring_regex(rest, "=" + syntax.STRING, "=" + _TEXT)
         fields, stamps = _halves(pc.split_pattern(_trim(rest), " ", max_splits=1))
         times, too_far = _times(_trim(stamps).view(pa.string()), self._tick)
-        faults = dict.fromkeys(too_far.tolist(), "its timestamp is out of range (check --time-unit)")
+        faults: dict[int, str] = dict.fromkeys(too_far.tolist(), _OUT_OF_RANGE)
 
         pairs = pc.split_pattern(fields, ",")
         record = pc.list_parent_indices(pairs).to_numpy()

@@ -12,6 +12,7 @@ from scan_connectors.errors import UsageError
 from scan_connectors.formats.messages import FRAME, is_framed
 from scan_connectors.formats.schemas.registry import BadSchemaError, Registry, Schema
 from scan_connectors.options import Options
+from scan_connectors.phrases import Mention, Phrase
 
 # Each takes a payload, and whether it came in a frame, and raises a ValueError if it does not fit.
 Reader = Callable[[bytes, bool], Any]
@@ -22,7 +23,7 @@ _MOST_SCHEMAS = 1000
 class Schemas:
     def __init__(self, options: Options) -> None:
         if options.schema and options.schema_registry:
-            raise UsageError("Give either --schema or --schema-registry, not both.")
+            raise UsageError.of("Give either {--schema} or {--schema-registry}, not both.")
         self._registry = Registry(options.schema_registry) if options.schema_registry else None
         self._from_file = _read_file(Path(options.schema).expanduser()) if options.schema else None
         self._by_id = lru_cache(_MOST_SCHEMAS)(self._fetch)
@@ -34,7 +35,7 @@ class Schemas:
         if self._from_file is None:
             number = int.from_bytes(body[1:FRAME])
             if (reader := self._by_id(number)) is None:
-                raise ValueError(f"the registry has no schema {number}. Check --schema-registry")
+                raise ValueError(Phrase("the registry has no schema {}. Check {--schema-registry}", number))
             return reader(body[FRAME:], True)
         if is_framed(body):
             try:
@@ -63,7 +64,7 @@ class Schemas:
             return schema and _reader(schema, f"Schema {number} of the registry")
         except BadSchemaError as error:
             # A registered schema never changes, so stopping for it would stop every restart too.
-            return partial(_refuse, f"its schema cannot be used: {str(error).rstrip('.')}")
+            return partial(_refuse, Phrase("its schema cannot be used: {}", error).as_clause())
 
 
 def _refuse(reason: str, payload: bytes, framed: bool) -> Any:
@@ -96,17 +97,17 @@ def _read_json(payload: bytes, framed: bool) -> Any:
 
 
 def _read_file(path: Path) -> Reader:
-    where = f"--schema {path}"
+    where = Phrase.joined(Mention("schema", str(path)))
     try:
         content = path.read_bytes()
     except OSError as error:
-        raise UsageError(f"Cannot read {where}: {error.strerror}.") from None
+        raise UsageError.of("Cannot read {}: {}.", where, error.strerror) from None
     if path.suffix.lower() in (".avsc", ".json"):
         text = content.decode("utf-8-sig", "replace")
         is_json_schema = '"$schema"' in text or ('"properties"' in text and '"fields"' not in text)
         return _reader(Schema("JSON" if is_json_schema else "AVRO", text, {}), where)
     if path.suffix.lower() not in (".proto", ".desc", ".pb", ".binpb"):
-        raise UsageError(f"{where} must end in .avsc, .json, .proto or, for a descriptor set, .desc.")
+        raise UsageError.of("{} must end in .avsc, .json, .proto or, for a descriptor set, .desc.", where)
     from scan_connectors.formats.schemas.protobuf import ProtobufReader, compile_file
 
     return ProtobufReader(compile_file(path, where) if path.suffix.lower() == ".proto" else content, where)

@@ -25,7 +25,7 @@ class AvroReader:
             for text in (*schema.references.values(), schema.text):
                 self._schema = fastavro.parse_schema(json.loads(text), named)
         except Exception as error:  # a bad schema can raise almost anything in fastavro
-            raise BadSchemaError(f"{where} is not a valid Avro schema ({error}). Correct it.") from None
+            raise BadSchemaError.of("{} is not a valid Avro schema ({}). Correct it.", where, error) from None
 
     def __call__(self, payload: bytes, framed: bool) -> Any:
         stream = io.BytesIO(payload)

@@ -24,7 +24,9 @@ def compile_text(schema: Schema, where: str) -> bytes:
         for name, text in {**schema.references, "message.schema.proto": schema.text}.items():
             parts = PurePosixPath(name).parts
             if not parts or parts[0] == "/" or ".." in parts or "\\" in name:
-                raise BadSchemaError(f"{where} imports {name!r}, which is not a relative path. Correct it.")
+                raise BadSchemaError.of(
+                    "{} imports {!r}, which is not a relative path. Correct it.", where, name
+                )
             path = Path(folder, *parts)
             path.parent.mkdir(parents=True, exist_ok=True)
             path.write_text(text, encoding="utf-8")
@@ -43,9 +45,11 @@ def compile_file(path: Path, where: str) -> bytes:
         )
         if done.returncode:
             reason = " ".join(done.stderr.splitlines()[:3]).rstrip(".")
-            raise BadSchemaError(
-                f"{where} does not compile: {reason}. Correct it, or give --schema a descriptor set from "
-                "protoc --include_imports --descriptor_set_out=FILE.desc."
+            raise BadSchemaError.of(
+                "{} does not compile: {}. Correct it, or give {--schema} a descriptor set from "
+                "protoc --include_imports --descriptor_set_out=FILE.desc.",
+                where,
+                reason,
             )
         return out.read_bytes()
 
@@ -63,8 +67,8 @@ class ProtobufReader:
             self._file = files[-1]
             self._class((0,))
         except (messages.DecodeError, IndexError, KeyError, TypeError, ValueError):
-            raise BadSchemaError(
-                f"{where} defines no message, or is no descriptor set with its imports included."
+            raise BadSchemaError.of(
+                "{} defines no message, or is no descriptor set with its imports included.", where
             ) from None
 
     def __call__(self, payload: bytes, framed: bool) -> Any:

@@ -11,6 +11,7 @@ from scan_connectors.database import retry
 from scan_connectors.database.http import HttpClient, RefusedError, Service
 from scan_connectors.database.urls import Url
 from scan_connectors.errors import UsageError
+from scan_connectors.phrases import Phrase
 from scan_connectors.registry import scheme_of
 
 SERVICE = Service(
@@ -21,7 +22,7 @@ SERVICE = Service(
     token_scheme="Bearer",
     too_large=(),
     passing=(),
-    advice="Check --schema-registry.",
+    advice=Phrase("Check {--schema-registry}."),
 )
 PATIENCE = 30.0  # seconds; the consumer is not polled meanwhile
 _MOST_REFERENCES = 200
@@ -41,10 +42,10 @@ class Schema(NamedTuple):
 class Registry:
     def __init__(self, location: str) -> None:
         if (scheme := scheme_of(location)) not in ("http", "https"):
-            raise UsageError("Write --schema-registry as http://HOST:PORT or https://HOST.")
+            raise UsageError.of("Write {--schema-registry} as http://HOST:PORT or https://HOST.")
         url = Url.parse(location, credentials=SERVICE.credentials)
         if url.raw:
-            raise UsageError("--schema-registry takes no parameters.")
+            raise UsageError.of("{--schema-registry} takes no parameters.")
         tls = {"tls": "true"} if scheme == "https" else {}
         self._http = HttpClient(SERVICE, Url(url.authority, url.path, tls), url.path)
 
