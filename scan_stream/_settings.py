@@ -12,6 +12,8 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 from scan_connectors.durations import seconds_in
+from scan_connectors.phrases import CommandOnly, Mention, Part, Phrase
+from scan_stream._errors import setting_error
 
 VIEWS = ("level", "cycle", "duty", "trend", "rhythm", "rate", "stuck", "brief")
 _MOST_SIZES = 64
@@ -93,7 +95,7 @@ class Settings:
     Raises
     ------
     ValueError
-        A value is not allowed. The message says what is.
+        A value is not allowed. The message says what is, and the error's `options` holds the field's name.
 
     Examples
     --------
@@ -156,9 +158,10 @@ class Settings:
         >>> ss.Settings.paper(2000).windows
         (63, 82, 84, 95, 127, 131, 138)
         """
-        n = _whole("n", n, 165, _LONGEST_BUFFERED)  # below 165, n ** (2/3) is under the smallest window
+        length = CommandOnly(Mention("paper"), otherwise=Mention("n"))
+        n = _whole(length, n, 165, _LONGEST_BUFFERED)  # below 165, n ** (2/3) is under the smallest window
         largest = int(n ** (2 / 3) + 1e-9)
-        rng = random.Random(_whole("seed", seed, 0, 2**63 - 1))
+        rng = random.Random(_whole(Mention("seed"), seed, 0, 2**63 - 1))
         sizes: set[int] = set()
         while len(sizes) < min(7, largest - 29):
             sizes.add(30 + int(rng.random() * (largest - 29)))  # random() is stable across Python versions
@@ -213,10 +216,12 @@ def _validated(s: Settings) -> dict[str, Any]:
     """The numeric fields as plain Python numbers, so that equal settings compare and store alike."""
     for name, choices in _CHOICES.items():
         if getattr(s, name) not in choices:
-            raise ValueError(f"{name} must be one of {', '.join(choices)}, not {getattr(s, name)!r}.")
+            raise setting_error(
+                "{} must be one of {}, not {!r}.", Mention(name), ", ".join(choices), getattr(s, name)
+            )
     for name in ("remove_step", "merge", "check"):
         if not isinstance(getattr(s, name), bool):
-            raise ValueError(f"{name} must be True or False, not {getattr(s, name)!r}.")
+            raise setting_error("{} must be True or False, not {!r}.", Mention(name), getattr(s, name))
     windows = _windows(s.windows)
     fields: dict[str, Any] = {
         "windows": windows,
@@ -225,10 +230,10 @@ def _validated(s: Settings) -> dict[str, Any]:
         "timezone": _timezone(s.timezone),
         "vote": "elbow" if s.vote == "elbow" else _share("vote", s.vote),
         "alpha": _share("alpha", s.alpha),
-        "n_boot": _whole("n_boot", s.n_boot, 1, 1_000_000),
-        "seed": _whole("seed", s.seed, 0, 2**63 - 1),
+        "n_boot": _whole(Mention("n_boot"), s.n_boot, 1, 1_000_000),
+        "seed": _whole(Mention("seed"), s.seed, 0, 2**63 - 1),
         "horizon": _whole(
-            "horizon (at least twice the largest window)",
+            Phrase("{--horizon} (at least twice the largest window)"),
             s.horizon,
             2 * windows[-1],
             _LONGEST_BUFFERED if s.merge else _LONGEST_HORIZON,
@@ -238,16 +243,16 @@ def _validated(s: Settings) -> dict[str, Any]:
         fields[name] = _amount(name, getattr(s, name))
     for name, most in (("radius", _LARGEST_WINDOW), ("cluster_span", _LONGEST_BUFFERED)):
         if getattr(s, name) is not None:
-            fields[name] = _whole(name, getattr(s, name), 0, most)
+            fields[name] = _whole(Mention(name), getattr(s, name), 0, most)
     return fields
 
 
 def _views(names: Any) -> tuple[str, ...]:
     if isinstance(names, str | bytes) or not isinstance(names, Iterable):
-        raise ValueError(f"views must be a list of names, such as ['level', 'trend'], not {names!r}.")
+        raise setting_error("{--views} must be a list of names, such as ['level', 'trend'], not {!r}.", names)
     names = list(names)
     if not names or any(name not in VIEWS for name in names):
-        raise ValueError(f"views must be one or more of {', '.join(VIEWS)}, not {names!r}.")
+        raise setting_error("{--views} must be one or more of {}, not {!r}.", ", ".join(VIEWS), names)
     return tuple(name for name in VIEWS if name in names)
 
 
@@ -262,9 +267,12 @@ def _period(period: Any) -> float | str | None:
         return period
     if _is_real(period) and 2 <= period <= _LONGEST_BUFFERED:
         return float(period)
-    raise ValueError(
-        f"period must be 'auto', None, a number of points from 2 to {_LONGEST_BUFFERED:,}, "
-        f"or a duration such as '1d' or '90m', not {period!r}."
+    raise setting_error(
+        "{--period} must be {}, a number of points from 2 to {:,}, "
+        "or a duration such as '1d' or '90m', not {!r}.",
+        CommandOnly("auto, none", otherwise="'auto', None"),
+        _LONGEST_BUFFERED,
+        period,
     )
 
 
@@ -285,23 +293,28 @@ def _timezone(name: Any) -> str | None:
     try:
         return zoneinfo.ZoneInfo(name).key
     except (OSError, TypeError, ValueError, zoneinfo.ZoneInfoNotFoundError):
-        raise ValueError(f"timezone must be the name of one, such as 'Europe/Oslo', not {name!r}.") from None
+        raise setting_error(
+            "{--timezone} must be the name of one, such as 'Europe/Oslo', not {!r}.", name
+        ) from None
 
 
 def _windows(sizes: Any) -> tuple[int, ...]:
     if isinstance(sizes, str | bytes) or not isinstance(sizes, Iterable):
-        raise ValueError(f"windows must be a list of sizes, such as [8, 16, 32], not {sizes!r}.")
-    windows = sorted(_whole("each window size", size, 2, _LARGEST_WINDOW) for size in sizes)
+        raise setting_error("{--windows} must be a list of sizes, such as [8, 16, 32], not {!r}.", sizes)
+    each = Mention("windows", words="each window size")
+    windows = sorted(_whole(each, size, 2, _LARGEST_WINDOW) for size in sizes)
     if not 1 <= len(windows) <= _MOST_SIZES:
-        raise ValueError(f"windows must hold from 1 to {_MOST_SIZES} sizes, not {len(windows)}.")
+        raise setting_error("{--windows} must hold from 1 to {} sizes, not {}.", _MOST_SIZES, len(windows))
     if len(set(windows)) < len(windows):
-        raise ValueError(f"windows must not repeat a size, as {windows} does.")
+        raise setting_error("{--windows} must not repeat a size, as {} does.", windows)
     return tuple(windows)
 
 
-def _whole(name: str, value: Any, least: int, most: int) -> int:
+def _whole(what: Part, value: Any, least: int, most: int) -> int:
     if not _is_real(value) or not isinstance(value, numbers.Integral) or not least <= int(value) <= most:
-        raise ValueError(f"{name} must be a whole number from {least:,} to {most:,}, not {value!r}.")
+        raise setting_error(
+            "{} must be a whole number from {:,} to {:,}, not {!r}.", what, least, most, value
+        )
     return int(value)
 
 
@@ -318,13 +331,13 @@ def _amount(name: str, value: Any) -> float:
     # A float32 would round the limit to infinity, with a warning. A huge int has no float at all.
     plain = float(value) if _is_real(value) and not isinstance(value, numbers.Rational) else value
     if not _is_real(plain) or not 0 <= plain <= _LARGEST_FLOAT:
-        raise ValueError(f"{name} must be a finite number, 0 or more, not {value!r}.")
+        raise setting_error("{} must be a finite number, 0 or more, not {!r}.", Mention(name), value)
     return float(value)
 
 
 def _share(name: str, value: Any) -> float:
     if not _is_real(value) or not 0 < value <= 1:
-        raise ValueError(f"{name} must be a share above 0 and at most 1, not {value!r}.")
+        raise setting_error("{} must be a share above 0 and at most 1, not {!r}.", Mention(name), value)
     return float(value)
 
 

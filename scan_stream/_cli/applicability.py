@@ -1,56 +1,41 @@
-"""Refuse a flag that would do nothing, so that nobody believes it did."""
+"""Refuse an option that would do nothing, so that nobody believes it did."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Sequence
 
 from scan_connectors.errors import UsageError
 from scan_connectors.outputs.layout import is_stream
+from scan_connectors.phrases import Mention
 from scan_connectors.registry import SOURCES, scheme_of
-
-_FILES = frozenset({"", "s3"})
-_KAFKA = frozenset({"kafka"})
-_DATABASES = frozenset(SOURCES) - _FILES - _KAFKA
-
-# Parameter name -> the URL schemes of the sources that use it, and what to call them. A flag that is not
-# listed suits every source. Finer cases, such as --delimiter with Parquet, are for the connector to refuse.
-_ONLY_FOR = {
-    **dict.fromkeys(["encoding", "delimiter", "header_row", "sheet"], (_FILES, "files and standard input")),
-    "pass_through": (frozenset({""}), "standard input"),
-    **dict.fromkeys(["schema", "schema_registry"], (_KAFKA, "kafka:// sources")),
-    "format": (_FILES | _KAFKA, "files and kafka:// sources"),
-    **dict.fromkeys(["start", "end", "poll_interval"], (_DATABASES, "database sources")),
-    **dict.fromkeys(
-        ["group", "start_from", "until_end", "allow_gaps", "dead_letter"], (_KAFKA, "kafka:// sources")
-    ),
-}
-_NEEDS = {"poll_interval": ("follow", "--follow"), "metrics_host": ("metrics_port", "--metrics-port")}
+from scan_stream._options.table import DATABASES, KAFKA, OPTIONS
 
 
-def refuse_idle_flags_of_frame(given: Mapping[str, str]) -> None:
+def refuse_idle_flags_of_frame(given: Collection[str]) -> None:
     """A frame has typed columns and is sorted, so only what suits every source applies to it."""
-    for name, flag in given.items():
-        if name in _ONLY_FOR or name in ("lateness", "kafka_config"):
-            raise UsageError(f"{flag} does not apply to a frame. Leave it out.")
+    for name in given:
+        if OPTIONS[name].only_for or not OPTIONS[name].suits_frames:
+            raise UsageError.of("{} does not apply to a frame. Leave it out.", Mention(name))
 
 
-def refuse_idle_flags(given: Mapping[str, str], source: str, sinks: Sequence[str] = ()) -> None:
-    """`given` is from `flags.given_flags`."""
+def refuse_idle_flags(given: Collection[str], source: str, sinks: Sequence[str] = ()) -> None:
+    """`given` holds the names of options."""
     scheme = scheme_of(source)
     if scheme not in SOURCES:
         return  # the registry has the better message
-    for name, flag in given.items():
-        if name in _ONLY_FOR and scheme not in _ONLY_FOR[name][0]:
-            raise UsageError(f"{flag} applies only to {_ONLY_FOR[name][1]}. Leave it out.")
-        if name in _NEEDS and _NEEDS[name][0] not in given:
-            raise UsageError(f"{flag} does nothing without {_NEEDS[name][1]}. Add that, or leave it out.")
-    if "follow" in given and scheme not in _DATABASES and (scheme or not is_stream(source)):
-        raise UsageError(
-            f"{given['follow']} applies only to database sources and standard input. Leave it out."
+    for name in given:
+        sources, needs = OPTIONS[name].only_for, OPTIONS[name].needs
+        if sources and scheme not in sources.schemes:
+            raise UsageError.of("{} applies only to {}. Leave it out.", Mention(name), sources.called)
+        if needs and needs not in given:
+            raise UsageError.of(
+                "{} does nothing without {}. Add that, or leave it out.", Mention(name), Mention(needs)
+            )
+    if "follow" in given and scheme not in DATABASES.schemes and (scheme or not is_stream(source)):
+        raise UsageError.of("{--follow} applies only to database sources and standard input. Leave it out.")
+    if "allow_restart" in given and "checkpoint" not in given and scheme not in KAFKA.schemes:
+        raise UsageError.of(
+            "{--allow-restart} applies only to saved state: a Kafka group, or {--checkpoint}."
         )
-    if "allow_restart" in given and "checkpoint" not in given and scheme not in _KAFKA:
-        raise UsageError(
-            f"{given['allow_restart']} applies only to saved state: a Kafka group, or --checkpoint."
-        )
-    if "kafka_config" in given and not _KAFKA & {scheme, *map(scheme_of, sinks)}:
-        raise UsageError(f"{given['kafka_config']} applies only to kafka:// sources and sinks. Leave it out.")
+    if "kafka_config" in given and not KAFKA.schemes & {scheme, *map(scheme_of, sinks)}:
+        raise UsageError.of("{--kafka-config} applies only to kafka:// sources and sinks. Leave it out.")

@@ -1,4 +1,4 @@
-"""`--config FILE`: flags as the keys of a TOML file. The flags themselves say what each key may hold."""
+"""`--config FILE`: options as the keys of a TOML file."""
 
 from __future__ import annotations
 
@@ -13,13 +13,16 @@ from typing import Any
 import click
 
 from scan_connectors.errors import UsageError
+from scan_connectors.phrases import Mention
 from scan_connectors.support.typed_files import read_typed_file
-from scan_stream._cli import messages, run_flags
-from scan_stream._cli.flags import Section, as_argument, key_of
+from scan_stream._cli import messages
+from scan_stream._cli.flags import Flag
+from scan_stream._options.kinds import SWITCH, as_argument, location
+from scan_stream._options.option import COMMANDS, Offered, Option
+from scan_stream._options.table import OPTIONS
 
 _RULES = "series"
-_COMMA_LISTS = ("windows", "views")
-_LOCATIONS = ("source", "to", "schema_registry")  # may hold secrets, and so take them from the environment
+_SOURCE = Option("source", location("SOURCE"), COMMANDS, "", field="location")  # an argument, not a flag
 _VARIABLE = re.compile(r"\$\{([A-Za-z_]\w*)\}")
 
 
@@ -37,20 +40,22 @@ def _apply(ctx: click.Context, _: click.Parameter, path: str | None) -> Config:
     tables = document.pop(_RULES, [])
     if not isinstance(tables, list) or not all(isinstance(table, dict) for table in tables):
         raise UsageError(f"In {path}, write each rule as a table headed [[series]], with two brackets.")
-    flags = flags_by_key(ctx)
+    options = options_by_key(ctx)
     ctx.default_map = {}
-    for key, value in keys_of(document, [*flags, _RULES], path):
-        if key in _LOCATIONS:
-            value = _expand(value, f"{key} in {path}")
-        convert(ctx, flags[key], value, f"{key} in {path}")
+    for key, value in keys_of(document, [*options, _RULES], path):
+        option, where = options[key], key_in(key, path)
+        if option.kind.is_location:
+            value = _expand(value, where)
+        convert(option, value, where)
         if value is not False and value != []:
-            ctx.default_map[str(flags[key].name)] = _as_given(flags[key], value, key)
+            ctx.default_map[option.parameter] = _as_given(option, value, where)
     return Config(path, tables)
 
 
-section = Section("Settings file")
-section.add(
+flag = click.option(
     "--config",
+    cls=Flag,
+    section="Settings file",
     metavar="FILE",
     is_eager=True,
     callback=_apply,
@@ -58,10 +63,18 @@ section.add(
 )
 
 
-def flags_by_key(ctx: click.Context) -> dict[str, click.Parameter]:
+def options_by_key(ctx: click.Context) -> dict[str, Option]:
     """Other commands pass over the keys of `run`, so that one file serves them all."""
-    flags = {**run_flags.FLAGS, **{key_of(flag): flag for flag in ctx.command.params}}
-    return {key: flag for key, flag in flags.items() if key not in ("config", _RULES)}
+    own = {parameter.name for parameter in ctx.command.params}
+    return {
+        option.name: option
+        for option in (*OPTIONS.values(), _SOURCE)
+        if (option.offered & Offered.RUN or option.parameter in own) and option.name != _RULES
+    }
+
+
+def key_in(key: str, place: str) -> Mention:
+    return Mention(key, words=f"{key} in {place}")
 
 
 def keys_of(table: Mapping[str, Any], known: Iterable[str], where: str) -> Iterator[tuple[str, Any]]:
@@ -71,26 +84,26 @@ def keys_of(table: Mapping[str, Any], known: Iterable[str], where: str) -> Itera
         if (key := given.replace("-", "_")) not in names:
             raise UsageError(f"Unknown key {given!r} in {where}. {_hint(key, value, names)}")
         if key in seen:
-            raise UsageError(f"{key} is given twice in {where}. Keep one.")
+            raise UsageError.of("{} is given twice in {}. Keep one.", Mention(key, words=key), where)
         seen.add(key)
         yield key, value
 
 
-def convert(ctx: click.Context, flag: click.Parameter, value: Any, where: str) -> Any:
-    given = _as_given(flag, value, where)
+def convert(option: Option, value: Any, where: Mention) -> Any:
+    given = _as_given(option, value, where)
     try:
-        return flag.type_cast_value(ctx, given)
+        return tuple(map(option.kind.type, given)) if option.repeats else option.kind.type(given)
     except click.BadParameter as error:
-        close = difflib.get_close_matches(str(given), getattr(flag.type, "choices", ()), n=1)
+        close = difflib.get_close_matches(str(given), getattr(option.kind.type, "choices", ()), n=1)
         hint = f" Did you mean {close[0]!r}?" if close else ""
-        raise UsageError(f"{where}: {error.message}{hint}") from None
+        raise UsageError.of("{}: {}{}", where, error.message, hint) from None
 
 
 def _read(path: str) -> dict[str, Any]:
     import tomllib
 
     try:
-        return tomllib.loads(read_typed_file(Path(os.path.expanduser(path)), "--config"))
+        return tomllib.loads(read_typed_file(Path(os.path.expanduser(path)), "config"))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise UsageError(
             f'{path} is not TOML: {error}. Text and durations need quotes, as in silence = "10m", '
@@ -105,32 +118,32 @@ def _hint(key: str, value: Any, names: list[str]) -> str:
     return f"The nearest is {close[0]!r}."
 
 
-def _as_given(flag: click.Parameter, value: Any, where: str) -> Any:
+def _as_given(option: Option, value: Any, where: Mention) -> Any:
     """The value as the command line would hand it to its flag."""
-    if getattr(flag, "is_flag", False):
+    if option.kind is SWITCH:
         if not isinstance(value, bool):
-            raise UsageError(f"{where} must be true or false, without quotes.")
+            raise UsageError.of("{} must be true or false, without quotes.", where)
         return value
-    if flag.multiple:
+    if option.repeats:
         return [_text(each, where) for each in (value if isinstance(value, list) else [value])]
-    if isinstance(value, list) and flag.name in _COMMA_LISTS:
+    if isinstance(value, list) and option.kind.is_list:
         return ",".join(_text(each, where) for each in value)
     return _text(value, where)
 
 
-def _text(value: Any, where: str) -> str:
+def _text(value: Any, where: Mention) -> str:
     if (text := as_argument(value)) is None:
         kind = {bool: "true or false", list: "a list", dict: "a table"}[type(value)]
-        raise UsageError(f"{where} takes text or a number, not {kind}.")
+        raise UsageError.of("{} takes text or a number, not {}.", where, kind)
     if "\0" in text:
-        raise UsageError(f"{where} holds a null character. Take it out.")
+        raise UsageError.of("{} holds a null character. Take it out.", where)
     return text
 
 
-def _expand(value: Any, where: str) -> Any:
+def _expand(value: Any, where: Mention) -> Any:
     def variable(match: re.Match[str]) -> str:
         if not os.environ.get(match[1]):
-            raise UsageError(f"{where} uses the environment variable {match[1]}, which is not set.")
+            raise UsageError.of("{} uses the environment variable {}, which is not set.", where, match[1])
         return os.environ[match[1]]
 
     if isinstance(value, list):

@@ -43,6 +43,7 @@ def _exit_now(code: int) -> NoReturn:
 
 def _report(error: BaseException) -> int:
     from scan_connectors.errors import ConnectorError
+    from scan_connectors.phrases import Phrase
     from scan_stream._cli.messages import say
 
     if isinstance(error, BrokenPipeError):
@@ -52,28 +53,29 @@ def _report(error: BaseException) -> int:
         say("Interrupted.")
         return code
     code, message = _explain(error)
-    say(f"Error: {message}")
+    say(Phrase("Error: {}", message))
     return code
 
 
-def _explain(error: BaseException) -> tuple[int, str]:
+def _explain(error: BaseException) -> tuple[int, object]:
     import traceback
 
     import click
 
     from scan_connectors import errors
+    from scan_connectors.phrases import Phrase
 
     if isinstance(error, click.UsageError) and error.ctx:
         return USAGE, f"{error.format_message()}\nTry '{error.ctx.command_path} --help'."
     if isinstance(error, click.ClickException):
         return USAGE, error.format_message()
     if isinstance(error, errors.UsageError):
-        return USAGE, str(error)
+        return USAGE, error
     if isinstance(error, errors.UnavailableError | OSError):
-        return UNAVAILABLE, str(error)
+        return UNAVAILABLE, error
     if isinstance(error, errors.ConnectorError):
-        return DATA, str(error)
+        return DATA, error
     if isinstance(error, MemoryError):
-        return UNAVAILABLE, "Out of memory. Take fewer series at a time, or use smaller --windows."
+        return UNAVAILABLE, Phrase("Out of memory. Take fewer series at a time, or use smaller {--windows}.")
     trace = "".join(traceback.format_exception(error)).rstrip()
     return BUG, f"this is a bug in scan-stream. Please report it with these lines.\n{trace}"

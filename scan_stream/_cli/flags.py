@@ -1,21 +1,23 @@
-"""Building blocks for flags: help in sections, and the value types that click lacks."""
+"""The table's options as click's flags, with their help in sections."""
 
 from __future__ import annotations
 
-import datetime
-import inspect
-import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any, TypeVar
 
 import click
 
-from scan_connectors.durations import seconds_in
+from scan_connectors.phrases import Mention, as_flag
+from scan_stream._cli import messages
+from scan_stream._cli.wording import command_wording
+from scan_stream._options.kinds import SWITCH
+from scan_stream._options.option import Offered, Option
+from scan_stream._options.table import TABLE
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 
-class _Flag(click.Option):
+class Flag(click.Option):
     def __init__(self, *args: Any, section: str, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
         self.section = section
@@ -26,51 +28,32 @@ class _Flag(click.Option):
         return record and (record[0], self.help or "")
 
 
-def _explaining(parse: Callable[[str], object]) -> Callable[[str], object]:
-    """A function as a flag's type. Older releases of click would drop the message of its ValueError."""
+def with_flags(where: Offered, sections: Mapping[str, Iterable[Option]] = TABLE) -> Callable[[F], F]:
+    """Gives a command the flags that are offered there."""
+    flags = [_flag(each, title) for title, part in sections.items() for each in part if each.offered & where]
 
-    def convert(text: str) -> object:
-        try:
-            return parse(text)
-        except ValueError as error:
-            raise click.BadParameter(str(error)) from None
-
-    return convert
-
-
-class Section:
-    """Flags that are listed under one heading. Use the section as a decorator to give them to a command."""
-
-    def __init__(self, title: str) -> None:
-        self._title = title
-        self._declared: list[tuple[tuple[str, ...], dict[str, Any]]] = []
-
-    def add(self, *names: str, **settings: Any) -> None:
-        if inspect.isfunction(settings.get("type")):
-            settings["type"] = _explaining(settings["type"])
-        self._declared.append((names, {"section": self._title, **settings}))
-
-    @property
-    def flags(self) -> list[click.Option]:
-        return [_Flag(names, **settings) for names, settings in self._declared]
-
-    def __call__(self, command: F) -> F:
-        for names, settings in reversed(self._declared):
-            command = click.option(*names, cls=_Flag, **settings)(command)
-        return command
-
-
-def with_sections(sections: Sequence[Section]) -> Callable[[F], F]:
     def decorate(command: F) -> F:
-        for section in reversed(sections):
-            command = section(command)
+        for flag in reversed(flags):
+            command = flag(command)
         return command
 
     return decorate
 
 
+def _flag(option: Option, section: str) -> Callable[[F], F]:
+    names = filter(None, (option.short, as_flag(Mention(option.name)), option.parameter))
+    settings: dict[str, Any] = {"is_flag": True}
+    if option.kind is not SWITCH:
+        settings = {"type": option.kind.type, "metavar": option.kind.metavar, "multiple": option.repeats}
+    if option.default is not None:  # newer releases of click take None for a default like any other
+        settings["default"] = option.default
+    return click.option(
+        *names, cls=Flag, section=section, help=option.help, required=option.required, **settings
+    )
+
+
 class SectionedCommand(click.Command):
-    """A command that takes one SOURCE, and whose help has a heading for each `Section`."""
+    """A command that takes one SOURCE, and whose help has a heading for each section of the table."""
 
     allow_extra_args = True  # to refuse them with a hint
 
@@ -78,6 +61,10 @@ class SectionedCommand(click.Command):
         if extra := super().parse_args(ctx, args):
             ctx.fail(f"{extra[0]} is a second SOURCE. For several files, name their folder or quote a glob.")
         return extra
+
+    def invoke(self, ctx: click.Context) -> Any:
+        messages.speak(command_wording(with_rules=True))
+        return super().invoke(ctx)
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         sections: dict[str, list[tuple[str, str]]] = {}
@@ -87,47 +74,3 @@ class SectionedCommand(click.Command):
         for title, records in sections.items():
             with formatter.section(title):
                 formatter.write_dl(records, col_max=26)
-
-
-def given_flags() -> dict[str, str]:
-    """The flags on the command line or in its --config file: parameter name to spelling."""
-    ctx, given = click.get_current_context(), {}
-    for flag in ctx.command.params:
-        source = ctx.get_parameter_source(str(flag.name))
-        if source is click.core.ParameterSource.COMMANDLINE:
-            given[str(flag.name)] = max(flag.opts, key=len)
-        elif source is click.core.ParameterSource.DEFAULT_MAP:
-            given[str(flag.name)] = f"{key_of(flag)} in {ctx.params['config'].path}"
-    return given
-
-
-def key_of(flag: click.Parameter) -> str:
-    """Its name in a --config file."""
-    if isinstance(flag, click.Argument):
-        return flag.human_readable_name.lower()
-    return max(flag.opts, key=len).lstrip("-").replace("-", "_")
-
-
-def as_argument(value: object) -> str | None:
-    """One value from TOML or Python as it would be written after its flag, or None if it could not be."""
-    if isinstance(value, os.PathLike):
-        return os.fsdecode(value)
-    if isinstance(value, datetime.date | datetime.time):
-        return value.isoformat()
-    return str(value) if isinstance(value, str | int | float) and not isinstance(value, bool) else None
-
-
-def choice(*words: str) -> dict[str, Any]:
-    return {"type": click.Choice(words), "metavar": "|".join(words)}
-
-
-def duration(text: str) -> float:
-    if (seconds := seconds_in(text)) is None:
-        raise ValueError(f"{text!r} is not a duration. Write it like 500ms, 30s, 5m, 2h or 7d.")
-    return seconds
-
-
-def positive_duration(text: str) -> float:
-    if (seconds := duration(text)) == 0:
-        raise ValueError("it must be longer than zero.")
-    return seconds

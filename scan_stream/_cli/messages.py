@@ -11,6 +11,7 @@ from contextlib import suppress
 from urllib.parse import unquote
 
 from scan_connectors.outputs.terminal import printable_lines
+from scan_connectors.phrases import FLAGS, Wording, spelled, spelled_record
 
 _MASK = "***"
 # Up to the last "@", since people paste passwords that hold "/", "?" or "@" without escaping them.
@@ -21,13 +22,21 @@ _PARAMETER = re.compile(
 )
 _WEBHOOK_PATH = re.compile(r"https?://[^/?#]*[/?]([^#]{4,})", re.IGNORECASE)
 _from_files: list[str] = []  # what would otherwise have been arguments
+_wording = FLAGS
 
 
 def mask_secrets_of(location: str) -> None:
     _from_files.append(location)
 
 
+def speak(wording: Wording) -> None:
+    """For the rest of the process, since errors and other threads' warnings outlive click's context."""
+    global _wording
+    _wording = wording
+
+
 def say(message: str) -> None:
+    message = spelled(message, _wording)
     with suppress(OSError):  # a closed standard error is no reason to stop
         sys.stderr.write(printable_lines(without_secrets(message, [*sys.argv[1:], *_from_files])) + "\n")
         sys.stderr.flush()
@@ -64,7 +73,7 @@ def _spellings(secret: str) -> Iterator[str]:
 
 class _Handler(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
-        say(("Warning: " if record.levelno >= logging.WARNING else "") + record.getMessage())
+        say(("Warning: " if record.levelno >= logging.WARNING else "") + spelled_record(record, _wording))
 
 
 def show_warnings() -> None:

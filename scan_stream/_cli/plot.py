@@ -13,56 +13,36 @@ import click
 
 from scan_connectors import registry
 from scan_connectors.errors import UsageError, require
-from scan_stream._cli import config, detector_flags, messages, rules, source_flags
+from scan_connectors.phrases import Phrase
+from scan_stream._cli import config, messages, rules, source_flags
 from scan_stream._cli.applicability import refuse_idle_flags
-from scan_stream._cli.flags import Section, SectionedCommand, given_flags
+from scan_stream._cli.flags import SectionedCommand, with_flags
 from scan_stream._cli.progress import ProgressBar
 from scan_stream._cli.startup import prepare_detector
+from scan_stream._cli.wording import given_options
+from scan_stream._options.option import Offered
+from scan_stream._options.table import MOST_PANELS, TABLE
 
 if TYPE_CHECKING:
     from scan_connectors.contract import Source
     from scan_connectors.options import Options
     from scan_stream._fleet.tuning import Tuning
 
-MOST_PANELS = 12
 _PAGES = (".html", ".htm")
 _PICTURES = (".png", ".svg", ".pdf")
 
-picture = Section("Page or picture")
-picture.add(
-    "--out", metavar="FILE", required=True, help="An .html page to explore, or a .png, .svg or .pdf picture."
-)
-picture.add(
-    "--series",
-    metavar="NAME",
-    multiple=True,
-    help="Draw only this series; '*' stands for any text. Repeat for several. "
-    f"A picture holds up to {MOST_PANELS}.",
-)
-picture.add(
-    "--explain",
-    type=click.IntRange(min=0),
-    metavar="INDEX",
-    help="Draw why a change was called at this index of one series, or why none was.",
-)
-picture.add("--scree", is_flag=True, help="Draw the number of changes against the vote threshold.")
-picture.add("-q", "--quiet", is_flag=True, help="Show only warnings and errors on standard error.")
-
-kafka = Section("Kafka")
-kafka.add("--kafka-config", metavar="FILE", help="name=value client settings, such as TLS and SASL.")
+# How to read a source matters less here, so those sections come last.
+_LAST = ("Files and messages", "Databases", "Kafka")
+_SECTIONS = {
+    "Page or picture" if title == "Output" else title: TABLE[title]
+    for title in sorted(TABLE, key=lambda title: title in _LAST)
+}
 
 
 @click.command("plot", cls=SectionedCommand, short_help="Draw a source and its changes.")
 @click.argument("location", metavar="SOURCE")
-@config.section
-@picture
-@source_flags.columns
-@detector_flags.reporting
-@detector_flags.cycles
-@detector_flags.method
-@source_flags.text
-@source_flags.databases
-@kafka
+@config.flag
+@with_flags(Offered.PLOT, _SECTIONS)
 def command(location: str, **flags: Any) -> None:
     """Draw the series of SOURCE with their changes.
 
@@ -99,7 +79,7 @@ def _write_page(source: Source, out: Path, tuning: Tuning, flags: dict[str, Any]
         out, _title(flags["location"]), tuning, flags["series"], flags["joint"], flags["threads"]
     )
     with (
-        _limited(f"A page takes at most {MOST_SERIES:,} series", "--series, or another --key"),
+        _limited(f"A page takes at most {MOST_SERIES:,} series", Phrase("{--series}, or another {--key}")),
         closing(ProgressBar(enabled=not flags["quiet"])) as bar,
     ):
         return write_page(source, request, bar.update)
@@ -111,9 +91,9 @@ def _write_picture(source: Source, out: Path, tuning: Tuning, flags: dict[str, A
     from scan_stream.plot import _figures, _style
     from scan_stream.plot._gather import gather
 
-    most, limit = 1, _limited("--explain takes one series", "--series or --value")
+    most, limit = 1, _limited(Phrase("{--explain} takes one series"), Phrase("{--series} or {--value}"))
     if flags["explain"] is None:
-        remedy = "--series or --value, or write an .html page, which holds more"
+        remedy = Phrase("{--series} or {--value}, or write an .html page, which holds more")
         most, limit = MOST_PANELS, _limited(f"A picture holds at most {MOST_PANELS} series", remedy)
     chosen = gather(source, flags["series"], most, lambda name: tuning.of(name).ignore, joint=flags["joint"])
     results = []
@@ -138,8 +118,8 @@ def _limited(limit: str, remedy: str) -> Iterator[None]:
     try:
         yield
     except TooManySeriesError as names:
-        raise UsageError(
-            f"{limit}, and there are more. Choose with {remedy}. Found so far: {names}."
+        raise UsageError.of(
+            "{}, and there are more. Choose with {}. Found so far: {}.", limit, remedy, names
         ) from None
 
 
@@ -158,9 +138,9 @@ def _is_page(out: Path) -> bool:
 
 def _check_out(out: Path, location: str) -> None:
     if out.suffix.lower() not in _PAGES + _PICTURES or os.path.isdir(out):
-        raise UsageError(f"--out must name an .html, .png, .svg or .pdf file, not {str(out)!r}.")
+        raise UsageError.of("{--out} must name an .html, .png, .svg or .pdf file, not {!r}.", str(out))
     if not os.path.isdir(out.parent):
-        raise UsageError(f"There is no folder {out.parent}. Create it, or choose another --out.")
+        raise UsageError.of("There is no folder {}. Create it, or choose another {--out}.", out.parent)
     if os.path.realpath(out) == os.path.realpath(os.path.expanduser(location)):
         raise UsageError(f"{out} is the input. Write somewhere else.")
 
@@ -179,16 +159,18 @@ def _check_ready(out: Path) -> None:
 
 def _check_flags(out: Path, location: str, flags: dict[str, Any]) -> None:
     if _is_page(out) and (flags["scree"] or flags["explain"] is not None):
-        raise UsageError("--explain and --scree draw pictures. Give --out a .png, .svg or .pdf file.")
+        raise UsageError.of(
+            "{--explain} and {--scree} draw pictures. Give {--out} a .png, .svg or .pdf file."
+        )
     if flags["scree"] and flags["explain"] is not None:
-        raise UsageError("--explain and --scree are two pictures. Ask for one at a time.")
+        raise UsageError.of("{--explain} and {--scree} are two pictures. Ask for one at a time.")
     if flags["joint"] and (
         flags["scree"] or flags["explain"] is not None or flags["paper"] or flags["vote"] == "elbow"
     ):
-        raise UsageError(
-            "--explain, --scree, --paper and --vote elbow are for one column. Leave out --joint."
+        raise UsageError.of(
+            "{--explain}, {--scree}, {--paper} and {--vote elbow} are for one column. Leave out {--joint}."
         )
-    refuse_idle_flags(given_flags(), location)
+    refuse_idle_flags(given_options(), location)
 
 
 def _open(location: str, options: Options) -> Source:

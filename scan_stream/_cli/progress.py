@@ -6,6 +6,8 @@ import sys
 import time
 from typing import TYPE_CHECKING
 
+from scan_connectors.phrases import Phrase
+
 if TYPE_CHECKING:
     from rich.progress import Progress
 
@@ -67,19 +69,22 @@ def summary(stats: Stats, seconds: float, routine_left_out: int = 0) -> str:
         f"{stats.missing:,} missing",
         _count(stats.changes, "change"),
     ]
-    troubles = {
-        _count(stats.bad_records, "bad record"): stats.bad_records,
-        f"{_count(stats.late, 'point')} later than --lateness": stats.late,
-        f"{_count(stats.refused, 'point')} past --max-series or the limit on columns": stats.refused,
-        f"{_count(stats.ignored, 'point')} ignored by a rule": stats.ignored,
-        f"{stats.silent:,} series silent": stats.silent,
-        f"{stats.expired:,} series expired": stats.expired,
-    }
-    parts += [text for text, count in troubles.items() if count]
-    line = f"{', '.join(parts)} in {seconds:.1f} s"
+    troubles = [
+        (stats.bad_records, _count(stats.bad_records, "bad record")),
+        (stats.late, Phrase("{} later than {--lateness}", _count(stats.late, "point"))),
+        (
+            stats.refused,
+            Phrase("{} past {--max-series} or the limit on columns", _count(stats.refused, "point")),
+        ),
+        (stats.ignored, f"{_count(stats.ignored, 'point')} ignored by a rule"),
+        (stats.silent, f"{stats.silent:,} series silent"),
+        (stats.expired, f"{stats.expired:,} series expired"),
+    ]
+    more = Phrase.joined(*(Phrase(", {}", text) for count, text in troubles if count))
+    line = Phrase("{}{} in {:.1f} s", ", ".join(parts), more, seconds)
     if routine_left_out:
         hidden = _count(routine_left_out, "routine change")
-        line += f"\nLeft out {hidden}. Add --routine report to see all."
+        return Phrase("{}\nLeft out {}. Add {--routine report} to see all.", line, hidden)
     return line
 
 

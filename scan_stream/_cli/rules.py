@@ -9,8 +9,12 @@ from typing import Any
 import click
 
 from scan_connectors.errors import UsageError
+from scan_connectors.phrases import Mention, spelled
 from scan_stream._cli import config, detector_flags
+from scan_stream._cli.wording import with_keys
 from scan_stream._fleet.tuning import Rule, Tuning
+from scan_stream._options.option import Offered
+from scan_stream._options.table import offered
 from scan_stream._settings import Settings
 
 # Each takes a few bytes of the note beside a Kafka offset, which brokers limit to 4,096.
@@ -32,14 +36,15 @@ def tuning_from(flags: Mapping[str, Any]) -> Tuning:
 
 
 def _rule(table: Mapping[str, Any], settings: Settings, where: str, *, paper: bool) -> Rule:
-    ctx = click.get_current_context()
-    flags = config.flags_by_key(ctx)
-    own = [key for key in flags if key in (*detector_flags.FIELDS, "silence")]
-    if misplaced := [key for key in table if key.replace("-", "_") in flags.keys() - own]:
-        raise UsageError(
-            f"{misplaced[0]} in {where} can only be set for the whole run. "
-            "Move it above the first [[series]]."
-        )
+    own = offered(Offered.RULE)
+    others = config.options_by_key(click.get_current_context()).keys() - own
+    for key in table:
+        if (name := key.replace("-", "_")) in others:
+            raise UsageError.of(
+                "{} in {} can only be set for the whole run. Move it above the first [[series]].",
+                Mention(name, words=key),
+                where,
+            )
     given = dict(config.keys_of(table, [*own, "match", "ignore"], where))
     patterns = _patterns(given.pop("match", None), where)
     if not given:
@@ -48,15 +53,15 @@ def _rule(table: Mapping[str, Any], settings: Settings, where: str, *, paper: bo
     if not all(isinstance(value, bool) for value in ignore.values()):
         raise UsageError(f"ignore in {where} must be true or false, without quotes.")
     changes = {
-        key: config.convert(ctx, flags[key], value, f"{key} in {where}") for key, value in given.items()
+        key: config.convert(own[key], value, config.key_in(key, where)) for key, value in given.items()
     }
     chosen = detector_flags.chosen_in(changes)
     try:
         if paper:
             detector_flags.refuse_idle_with_paper(chosen)
         checked = dataclasses.replace(settings, **chosen)
-    except (ValueError, click.UsageError) as error:
-        raise UsageError(f"In {where}: {error}") from None
+    except ValueError as error:
+        raise UsageError.of("In {}: {}", where, spelled(error, with_keys(own))) from None
     return Rule(patterns, changes | {name: getattr(checked, name) for name in chosen} | ignore)
 
 

@@ -13,13 +13,15 @@ import click
 from scan_connectors import registry
 from scan_connectors.errors import UsageError
 from scan_connectors.outputs import layout
-from scan_stream._cli import config, messages, rules, run_flags, signals, source_flags
+from scan_stream._cli import config, messages, rules, signals, source_flags
 from scan_stream._cli.applicability import refuse_idle_flags
 from scan_stream._cli.exits import CLOSED_PIPE
-from scan_stream._cli.flags import SectionedCommand, given_flags, with_sections
+from scan_stream._cli.flags import SectionedCommand, with_flags
 from scan_stream._cli.overlap import refuse_overlap
 from scan_stream._cli.progress import ProgressBar, summary
 from scan_stream._cli.startup import prepare_detector, watching_compiler
+from scan_stream._cli.wording import given_options
+from scan_stream._options.option import Offered
 
 if TYPE_CHECKING:
     from scan_connectors.contract import Sink, Source
@@ -41,8 +43,8 @@ Exit codes:
 
 @click.command("run", cls=SectionedCommand, short_help="Find the changes in a source.", epilog=_EPILOG)
 @click.argument("location", metavar="SOURCE")
-@config.section
-@with_sections(run_flags.SECTIONS)
+@config.flag
+@with_flags(Offered.RUN)
 def command(location: str, **flags: Any) -> int:
     """Find the changes in SOURCE.
 
@@ -88,20 +90,24 @@ def command(location: str, **flags: Any) -> int:
 def _check(location: str, targets: list[str], tuning: Tuning, flags: dict[str, Any]) -> None:
     """Refuse what is plainly wrong before any slow import, connection or write."""
     if "" in (location, *targets, flags["checkpoint"]):
-        raise UsageError("SOURCE, --to and --checkpoint cannot be empty. Is a shell variable unset?")
+        raise UsageError.of("SOURCE, {--to} and {--checkpoint} cannot be empty. Is a shell variable unset?")
     if any(each.settings.vote == "elbow" for each in tuning.treatments()):
-        raise UsageError(
-            "--vote elbow needs the whole series at once. Give a number, or use 'scan-stream plot'."
+        raise UsageError.of(
+            "{--vote elbow} needs the whole series at once. Give a number, or use 'scan-stream plot'."
         )
     if flags["idle_expiry"] and flags["idle_expiry"] < max(tuning.silences, default=0):
-        raise UsageError("--idle-expiry would forget a series before --silence reports it. Make it longer.")
-    refuse_idle_flags(given_flags(), location, targets)
+        raise UsageError.of(
+            "{--idle-expiry} would forget a series before {--silence} reports it. Make it longer."
+        )
+    refuse_idle_flags(given_options(), location, targets)
     paths = [target for target in targets if not registry.scheme_of(target)]
     objects = [target for target in targets if registry.scheme_of(target) == "s3"]
     if flags["to_format"] and all(
         layout.named_format(path) not in (None, flags["to_format"]) for path in paths + objects
     ):
-        raise UsageError("--to-format applies only to '-', and to a file whose name has no known ending.")
+        raise UsageError.of(
+            "{--to-format} applies only to '-', and to a file whose name has no known ending."
+        )
     written = list(targets)
     if flags["emit"] == "windows":
         files = [Path(path) for path in paths if not layout.is_stream(path) and not layout.is_folder(path)]

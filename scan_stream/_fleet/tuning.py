@@ -12,6 +12,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from scan_connectors.errors import UsageError
+from scan_stream._errors import in_names
 from scan_stream._settings import Settings, differences, from_dict, to_dict
 
 log = logging.getLogger(__name__)
@@ -57,7 +58,9 @@ class Tuning:
             return self._under(matched)
         except ValueError as error:
             rules = " and ".join(str(self.rules[number]) for number in matched)
-            raise UsageError(f"The rules for {rules} do not go together for {series!r}: {error}") from None
+            raise UsageError.of(
+                "The rules for {} do not go together for {!r}: {}", rules, series, in_names(error)
+            ) from None
 
     def _apply(self, matched: tuple[int, ...]) -> Treatment:
         """A later rule wins where two set the same thing."""

@@ -5,7 +5,7 @@ from __future__ import annotations
 import glob
 import os
 import threading
-from collections.abc import Callable, Generator, Iterator, Mapping
+from collections.abc import Callable, Collection, Generator, Iterator
 from contextlib import AbstractContextManager
 from dataclasses import replace
 from typing import Any
@@ -21,7 +21,7 @@ from scan_stream._cli.applicability import refuse_idle_flags, refuse_idle_flags_
 from scan_stream._engine.events import event_schema
 
 
-def open_finite(source: Any, options: Options, given: Mapping[str, str]) -> Source:
+def open_finite(source: Any, options: Options, given: Collection[str]) -> Source:
     """`source` is a location as text, or a frame."""
     if not isinstance(source, str):
         refuse_idle_flags_of_frame(given)
@@ -45,8 +45,8 @@ def _check_path(location: str, options: Options) -> None:
     if location and not os.path.exists(path) and not glob.has_magic(path):
         raise FileNotFoundError(f"There is no file or folder {location}. Check the path.")
     if options.lateness is not None:
-        raise UsageError(
-            "Files are read to their end and sorted, so --lateness does not apply. Leave it out."
+        raise UsageError.of(
+            "Files are read to their end and sorted, so {--lateness} does not apply. Leave it out."
         )
 
 

@@ -6,11 +6,12 @@ import logging
 import sys
 import threading
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import ClassVar
 
-from scan_stream._notebook.wording import in_keywords
+from scan_connectors.phrases import spelled, spelled_record
+from scan_stream._notebook.wording import IN_PYTHON, Finish
 from scan_stream._warn import warn
 
 _LOGGERS = [logging.getLogger(package) for package in ("scan_connectors", "scan_stream")]
@@ -19,9 +20,9 @@ _LOGGERS = [logging.getLogger(package) for package in ("scan_connectors", "scan_
 class Notices:
     """Records wait here for the caller's thread, where its warning filters and its notebook cell are."""
 
-    def __init__(self, addresses: Sequence[str], *, quiet: bool) -> None:
+    def __init__(self, finish: Finish, *, quiet: bool) -> None:
         self.waiting: deque[logging.LogRecord] = deque()
-        self._addresses = addresses
+        self._finish = finish
         self._quiet = quiet
 
     @contextmanager
@@ -43,14 +44,15 @@ class Notices:
     def deliver(self) -> None:
         while self.waiting:
             record = self.waiting.popleft()
+            message = spelled_record(record, IN_PYTHON)
             if record.levelno >= logging.WARNING:
-                warn(in_keywords(record.getMessage(), self._addresses))
+                warn(self._finish(message))
             else:
-                self.say(record.getMessage())
+                self.say(message)
 
     def say(self, message: str) -> None:
         if not self._quiet and sys.stderr:
-            print(in_keywords(message, self._addresses), file=sys.stderr, flush=True)
+            print(self._finish(spelled(message, IN_PYTHON)), file=sys.stderr, flush=True)
 
 
 class _Router(logging.Handler):

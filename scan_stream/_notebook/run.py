@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from contextlib import closing
 from time import monotonic
 from typing import Any
@@ -11,14 +11,16 @@ from typing import Any
 import pyarrow as pa
 
 from scan_connectors.errors import ConnectorError, UnavailableError
+from scan_connectors.phrases import spelled
 from scan_stream._cli.progress import summary
 from scan_stream._cli.source_flags import options_from
+from scan_stream._errors import concerning
 from scan_stream._fleet.tuning import Tuning
 from scan_stream._notebook.bar import open_bar
 from scan_stream._notebook.ends import Guarded, MemorySink, open_finite
-from scan_stream._notebook.keywords import read_keywords
+from scan_stream._notebook.keywords import addresses_in, read_keywords
 from scan_stream._notebook.notices import Notices
-from scan_stream._notebook.wording import in_keywords
+from scan_stream._notebook.wording import IN_PYTHON, Finish
 from scan_stream._run import loop
 from scan_stream._run.stats import Stats
 from scan_stream._settings import Settings, or_default
@@ -70,7 +72,8 @@ def run(
     TypeError
         A keyword is unknown, or an argument is of the wrong type.
     ValueError
-        An argument is wrong, or the data cannot be read as it stands.
+        An argument is wrong, or the data cannot be read as it stands. The error's `options` names the
+        keywords and the settings that its message mentions.
     OSError
         A file is not there, or a server or a disk failed.
 
@@ -85,15 +88,18 @@ def run(
     chosen, given = read_keywords({"time": time, "value": value, "key": key, **flags})
     tuning = Tuning(or_default(settings), (), chosen.get("silence", 0.0))
     if tuning.settings.vote == "elbow":
-        raise ValueError("vote='elbow' needs a whole series at once. Give a number, or use detect().")
+        refusal = ValueError("vote='elbow' needs a whole series at once. Give a number, or use detect().")
+        raise concerning(refusal, "vote")
     source = os.fsdecode(source) if isinstance(source, os.PathLike) else source
-    addresses = [text for text in (source, chosen.get("schema_registry")) if isinstance(text, str)]
-    notices = Notices(addresses, quiet=chosen.get("quiet", False))
+    locations = [source] if isinstance(source, str) else []
+    finish = Finish([*locations, *addresses_in(chosen)], of_frame=not locations)
+    notices = Notices(finish, quiet=chosen.get("quiet", False))
     try:
         with notices.listening():
             return _run(source, tuning, chosen, given, notices)
     except (ConnectorError, FileNotFoundError) as error:
-        problem = _kind_of(error)(in_keywords(str(error), addresses))
+        message = spelled(error, IN_PYTHON)
+        problem = concerning(_kind_of(error)(finish(message)), *message.options)
     raise problem  # out here it is not chained to the original, which may quote a password
 
 
@@ -104,7 +110,7 @@ def _kind_of(error: Exception) -> type[Exception]:
 
 
 def _run(
-    source: Any, tuning: Tuning, flags: Mapping[str, Any], given: Mapping[str, str], notices: Notices
+    source: Any, tuning: Tuning, flags: Mapping[str, Any], given: Collection[str], notices: Notices
 ) -> pa.Table:
     started, sink = monotonic(), MemorySink()
     with closing(open_bar(enabled=not flags.get("quiet"))) as bar:

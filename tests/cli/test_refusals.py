@@ -10,9 +10,9 @@ import pytest
 from scan_connectors.errors import UsageError
 from scan_connectors.options import Options
 from scan_stream._cli import run
-from scan_stream._cli.flags import duration
 from scan_stream._cli.messages import without_secrets
 from scan_stream._cli.overlap import refuse_overlap
+from scan_stream._options.kinds import duration
 from tests.support.cli import scan_stream
 
 KAFKA = "kafka://127.0.0.1:9/topic"  # these commands are refused before any connection

@@ -10,7 +10,6 @@ import pytest
 
 from scan_connectors.errors import UsageError
 from scan_stream._cli import rules, run
-from scan_stream._cli.flags import key_of
 from tests.support.cli import events_of, scan_stream, start
 from tests.support.runs import FLAGS, readings
 
@@ -69,7 +68,7 @@ def test_every_flag_has_a_key_that_means_the_same(config):
     texts = {"windows": "8,16", "views": "level,trend", "period": "1d", "timezone": "UTC", "vote": "0.5"}
     texts |= {"alpha": "0.5", "horizon": "300", "paper": "1000"}
     for flag in run.command.params[2:]:
-        key, words = key_of(flag), getattr(flag.type, "choices", ["7"])
+        key, words = max(flag.opts, key=len)[2:].replace("-", "_"), getattr(flag.type, "choices", ["7"])
         text = texts.get(key, words[-1])
         value, typed = ("true", []) if flag.is_flag else (json.dumps(text), [text])
         config.write_text(f"source = 'x.csv'\n{key} = {value}")

@@ -25,9 +25,10 @@ import pytest
 
 import scan_stream as ss
 from scan_connectors.files.replay import FileSource
+from scan_connectors.phrases import Mention, Phrase, Verbatim, spelled
 from scan_stream._cli import progress
 from scan_stream._notebook import bar
-from scan_stream._notebook.wording import in_keywords
+from scan_stream._notebook.wording import IN_PYTHON
 from tests.support.cli import scan_stream
 from tests.support.signals import steps
 
@@ -228,19 +229,22 @@ def test_an_error_shows_no_password():
 @pytest.mark.parametrize(
     ("message", "ours"),
     [
-        ("pass --key site --key 'Pump no'.", "pass key=['site', 'Pump no']."),
-        ("Pass --time t or --time none.", "Pass time='t' or time='none'."),
-        ("Pass --decimal ',' for the first", "Pass decimal=',' for the first"),
-        ("pass --missing -999.5.", "pass missing=-999.5."),
-        ("pass --transform diff to watch", "pass Settings(transform='diff') to watch"),
-        ("Check that --key names the right columns", "Check that key= names the right columns"),
-        ("--sheet is for workbooks", "sheet= is for workbooks"),
-        ("Check --format and --time-unit.", "Check format= and time_unit=."),
-        ("It's the column 'a --key b', not --value.", "It's the column 'a --key b', not value=."),
+        (Phrase("pass {}.", Mention("key", ["site", "Pump no"])), "pass key=['site', 'Pump no']."),
+        (Phrase("Pass {--time t} or {--time none}."), "Pass time='t' or time='none'."),
+        (Phrase("Pass {--decimal ','} for the first"), "Pass decimal=',' for the first"),
+        (Phrase("pass {}.", Mention("missing", Verbatim("-999.5"))), "pass missing=-999.5."),
+        (Phrase("pass {--transform diff} to watch"), "pass Settings(transform='diff') to watch"),
+        (Phrase("Check that {--key} names the right columns"), "Check that key= names the right columns"),
+        (Phrase("{--sheet} is for workbooks"), "sheet= is for workbooks"),
+        (Phrase("Check {--format} and {--time-unit}."), "Check format= and time_unit=."),
+        (
+            Phrase("It's the column {!r}, not {--value}.", "a --key b"),
+            "It's the column 'a --key b', not value=.",
+        ),
     ],
 )
 def test_advice_can_be_pasted_into_a_call(message, ours):
-    assert in_keywords(message, []) == ours
+    assert spelled(message, IN_PYTHON) == ours
 
 
 def test_it_says_what_it_chose_unless_quiet(capsys, caplog):

@@ -12,12 +12,15 @@ import click
 from scan_connectors.files import pipe
 from scan_connectors.kafka.messages import Decoder
 from scan_connectors.options import Options
-from scan_stream._cli import source_flags
+from scan_stream._cli.flags import with_flags
+from scan_stream._options.option import Offered
+from scan_stream._options.table import TABLE
 from tests.support.files import Readings
 
 START = datetime(2026, 3, 14, 8)
 EPOCH = 1_773_475_200  # the same, in UTC
 ROWS = range(60)
+_READING = {title: part for title, part in TABLE.items() if title.startswith(("Columns", "Files"))}
 Record = namedtuple("Record", "key value timestamp topic partition offset", defaults=(5000, "t", 0, 0))
 
 
@@ -87,8 +90,7 @@ def advised(text):
     advice = re.findall(r"[Pp]ass ((?:--[\w-]+ (?:'[^']*'|\S+?)(?: (?=--)|(?=[.,]?(?:\s|$))))+)", text)[-1]
 
     @click.command()
-    @source_flags.columns
-    @source_flags.text
+    @with_flags(Offered.RUN, _READING)
     def command(**flags):
         return {
             name: value for name, value in flags.items() if value not in (None, ()) and value is not False
