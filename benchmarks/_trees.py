@@ -11,7 +11,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
 EXPORTS = ROOT / ".cache" / "commits"
-RELEASE = "efc46af"
+RELEASE = "bfb428b"
 _PACKAGES = ("scan_stream", "core/scan_core", "connectors/scan_connectors")
 _OR_A_FOLDER = "or give --against a folder that holds that version's source."
 

@@ -1,15 +1,16 @@
-"""This checkout against another version, in turns and in CPU time. Each runs in a process of its own."""
+"""This checkout against another version, in turns. Each runs in a process of its own."""
 
 from __future__ import annotations
 
-import os
 import pickle
 import subprocess
 import sys
 import tempfile
+import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,8 +18,16 @@ from benchmarks._logs import Log
 from benchmarks._report import check_target
 from benchmarks._trees import ROOT, environment
 
-Views = list[str] | None  # None for all
-Timer = Callable[[Log, Views], float]
+
+class Job(NamedTuple):
+    name: str
+    work: str  # a function of _timer.py
+    logs: Sequence[Log]
+    threads: int
+    target: float  # the least share of the other version's speed
+
+
+Timer = Callable[[Job, Sequence[Log]], float]
 
 _PYTHON = [sys.executable, "-P"]  # without -P, the current folder's scan_stream would come first
 _FIRST_CALLS = """
@@ -44,9 +53,9 @@ def _timer(tree: Path) -> Iterator[Timer]:
     command = [*_PYTHON, str(Path(__file__).with_name("_timer.py"))]
     process = subprocess.Popen(command, env=environment(tree), stdin=subprocess.PIPE, stdout=subprocess.PIPE)
 
-    def seconds(log: Log, views: Views) -> float:
+    def seconds(job: Job, logs: Sequence[Log]) -> float:
         with suppress(BrokenPipeError):  # reported below
-            pickle.dump((log.values, log.times, views), process.stdin)
+            pickle.dump((job.work, [(log.values, log.times) for log in logs], job.threads), process.stdin)
             process.stdin.flush()
         if not (answer := process.stdout.readline()):
             raise _failure(tree)
@@ -59,43 +68,49 @@ def _timer(tree: Path) -> Iterator[Timer]:
         process.communicate()
 
 
-def _best(timers: Sequence[Timer], log: Log, views: Views, repeats: int) -> list[float]:
-    rounds = [[timer(log, views) for timer in timers] for _ in range(1 + repeats)]
+def jobs(logs: Sequence[Log], design: Log, noise: Log) -> list[Job]:
+    """The two with `level` alone are those that are timed beside scan-cpd, so they give the lead over it."""
+    return [
+        Job("the logs, one by one", "detect", logs, 1, 0.8),
+        Job("the logs, one by one", "detect", logs, 2, 0.8),
+        Job("the logs, as a fleet", "fleet", logs, 2, 0.8),
+        Job("white noise", "detect", [noise], 1, 0.8),
+        Job("river's `update`, on the paper's design", "river", [design], 1, 0.9),
+        Job("`level` alone, on the paper's design", "level", [design], 2, 0.9),
+        Job("`level` alone, on white noise", "level", [noise], 2, 0.9),
+    ]
+
+
+def _best(timers: Sequence[Timer], job: Job, logs: Sequence[Log], repeats: int) -> list[float]:
+    rounds = [[timer(job, logs) for timer in timers] for _ in range(1 + repeats)]
     return np.min(rounds[1:], axis=0).tolist()  # the first loads the kernels
 
 
-def _row(name: str, views: Views, points: int, seconds: Sequence[float], target: float) -> list[str]:
-    rates = [f"{points / each:,.0f}" for each in seconds]
-    ratio, shown = seconds[1] / seconds[0], ", ".join(views or ["all"])
-    check_target(f"Times faster on {name}, with views {shown}", ratio, least=target)
-    return [name, shown, f"{points:,}", *rates, f"{ratio:.2f}"]
-
-
-def detection_rows(other: Path, logs: Sequence[Log], noise: Log, repeats: int) -> Iterator[list[str]]:
+def detection_rows(other: Path, jobs: Sequence[Job], repeats: int) -> Iterator[list[str]]:
     with _timer(ROOT) as ours, _timer(other) as theirs:
-        for group, views, target in ((logs, ["level"], 3), (logs, None, 1.5), ([noise], None, 0.6)):
-            taken = []
-            for log in group:
-                taken.append(_best((ours, theirs), log, views, repeats))
-                yield _row(log.name, views, log.values.size, taken[-1], target)
-            if len(group) > 1:
-                points = sum(log.values.size for log in group)
-                yield _row("the logs together", views, points, np.sum(taken, axis=0), target)
+        for job in jobs:
+            # Short turns, since a shared machine's speed drifts within seconds.
+            parts = [job.logs] if job.work == "fleet" else [[log] for log in job.logs]
+            seconds = np.sum([_best((ours, theirs), job, part, repeats) for part in parts], axis=0)
+            points, ratio = sum(log.values.size for log in job.logs), seconds[1] / seconds[0]
+            check_target(
+                f"The share of the speed on {job.name}, threads={job.threads}", ratio, least=job.target
+            )
+            yield [job.name, str(job.threads), *(f"{points / each:,.0f}" for each in seconds), f"{ratio:.2f}"]
 
 
 def _cold_seconds(tree: Path, arguments: Sequence[str]) -> float:
     with tempfile.TemporaryDirectory() as name:
         values = np.random.default_rng(0).standard_normal(5000) + np.repeat([0, 8], 2500)
         np.savetxt(Path(name, "log.csv"), values, "%.4f", header="value", comments="")
-        env, before = environment(tree, cache=Path(name, "cache")), os.times()
+        env, started = environment(tree, cache=Path(name, "cache")), time.perf_counter()
         if subprocess.run([*_PYTHON, *arguments], env=env, cwd=name, stdout=subprocess.DEVNULL).returncode:
             raise _failure(tree)
-    after = os.times()
-    return after.children_user + after.children_system - before.children_user - before.children_system
+        return time.perf_counter() - started
 
 
 def compilation_rows(other: Path) -> Iterator[list[str]]:
     for name, arguments in _FIRST_USES.items():
         ours, theirs = (_cold_seconds(tree, arguments) for tree in (ROOT, other))
-        check_target(f"The ratio for {name}", ours / theirs, most=1.3)
+        check_target(f"The ratio for {name}", ours / theirs, most=1.25)
         yield [name, f"{ours:.1f} s", f"{theirs:.1f} s", f"{ours / theirs:.2f}"]

@@ -2,7 +2,7 @@
 
 python -m benchmarks.parts [--seed N] [--runs N] [PART ...]
 
-Each part costs a compilation of its own. One that makes no case worse wants a new case, or deleting.
+Each part costs a compilation of its view. One that makes no case worse wants a new case, or deleting.
 """
 
 from __future__ import annotations
@@ -10,11 +10,8 @@ from __future__ import annotations
 import argparse
 import importlib
 import multiprocessing
-import os
 import sys
-import tempfile
 from concurrent.futures import ProcessPoolExecutor
-from unittest import mock
 
 import numba
 
@@ -25,27 +22,27 @@ from scan_stream import Settings
 
 # A constant and the value that switches it off, or a kernel and what it is to return instead.
 PARTS: dict[str, float] = {
-    "scan_core.history._unrest": 1.0,
-    "scan_core.history._slope": 0.0,
-    "scan_core.history._flank_slope": 0.0,
-    "scan_core.history._FLICKER": 0.0,
-    "scan_core.history._TAPER": 0,
-    "scan_core.history._PLACE_COST": -1e9,
-    "scan_core.views.cycle._gain": 1.0,
-    "scan_core.views.cycle._loudness": 1.0,
-    "scan_core.views.cycle._usual_at": 0.0,
-    "scan_core.views.cycle._slipped": False,
-    "scan_core.views.cycle._STEADIER": 0.0,
-    "scan_core.views.rate._burstiness": 1.0,
-    "scan_core.views.rhythm._FOLLOWS": 0.0,
-    "scan_core.views.rhythm._LONG_PATTERN": 10**9,
-    "scan_core.views.trend._least_scale": 0.0,
-    "scan_core.views.trend._regrown": False,
-    "scan_core.views.trend._resolution": 0.0,
-    "scan_core.views.trend._JUMPY": 0.0,
-    "scan_stream._engine.early.raise_alert": False,
-    "scan_stream._engine.hints._unlike_last_turn": False,
-    "scan_stream._engine.judge._alters_noise": False,
+    "scan_core.check.history._unrest": 1.0,
+    "scan_core.check.history._slope": 0.0,
+    "scan_core.check.history._flank_slope": 0.0,
+    "scan_core.check.history._FLICKER": 0.0,
+    "scan_core.check.history._TAPER": 0,
+    "scan_core.check.history._PLACE_COST": -1e9,
+    "scan_stream.views._cycle.kernels._gain": 1.0,
+    "scan_stream.views._cycle.kernels._loudness": 1.0,
+    "scan_stream.views._cycle.kernels._usual_at": 0.0,
+    "scan_stream.views._cycle.kernels._slipped": False,
+    "scan_stream.views._cycle.kernels._STEADIER": 0.0,
+    "scan_stream.views._rate.kernels._burstiness": 1.0,
+    "scan_stream.views._rhythm.kernels._FOLLOWS": 0.0,
+    "scan_stream.views._rhythm.kernels._LONG_PATTERN": 10**9,
+    "scan_stream.views._trend.kernels._least_scale": 0.0,
+    "scan_stream.views._trend.kernels._regrown": False,
+    "scan_stream.views._trend.kernels._resolution": 0.0,
+    "scan_stream.views._trend.kernels._JUMPY": 0.0,
+    "scan_stream.views._level.early.calls_for_alert": False,
+    "scan_stream.views._cycle.kernels._ODD": 1e300,
+    "scan_stream.views._level.judge._alters_noise": False,
 }
 
 
@@ -65,7 +62,7 @@ def _worse_without(
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("parts", nargs="*", metavar="PART", help="the end of a name, such as cycle._gain")
+    parser.add_argument("parts", nargs="*", metavar="PART", help="the end of a name, such as _gain")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--runs", type=int, default=10)
     options = parser.parse_args()
@@ -76,11 +73,7 @@ def main() -> None:
     found = {name: field.score_changes(name, seeds) for name in CHANGES}
     alarms = {name: field.score_quiet(name, seeds) for name in QUIET}
     for part in chosen:
-        with (
-            tempfile.TemporaryDirectory() as cache,
-            mock.patch.dict(os.environ, NUMBA_CACHE_DIR=cache),  # lest a real run load the altered kernels
-            ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as child,
-        ):
+        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as child:
             rows = child.submit(_worse_without, part, seeds, found, alarms).result()
         print_table(f"Worse without {part}", ["case", "figure", "with", "without"], rows)
 

@@ -109,8 +109,7 @@ def vector_instructions() -> Iterator[list[object]]:
     """Compile the hot loops afresh, since a cached kernel cannot be inspected, and read their assembly."""
     import numba
 
-    from scan_core.numerics import arrays, sorting
-    from scan_core.numerics import autoregression as dependence
+    from scan_core.numerics import arrays, autoregression, sorting
     from scan_core.scan import bounds, ceilings, swal
 
     floats, counts, entries = np.zeros(64), np.zeros(64, np.int8), np.zeros(64, np.int64)
@@ -119,7 +118,7 @@ def vector_instructions() -> Iterator[list[object]]:
         (arrays.mean_gap, (floats, floats)),
         (bounds.tabulate_sums, (floats, floats, floats)),
         (ceilings._small_areas, (counts, entries, 0)),
-        (dependence._covariances, (floats, 0, floats)),
+        (autoregression._covariances, (floats, 0, floats)),
         (swal._evaluate, (floats, floats, floats, floats)),
     ):
         signature = tuple(map(numba.typeof, arguments))
@@ -129,17 +128,19 @@ def vector_instructions() -> Iterator[list[object]]:
 
 
 def print_release(other: Path, logs: list[_logs.Log], n: int, args: argparse.Namespace) -> None:
+    design = _logs.Log("the paper's design", simulate.series(n, "white", seed=0)[0])
     noise = _logs.Log("white noise", simulate.noise(n, "white", seed=0))
+    points = sum(log.values.size for log in logs)
     print_table(
-        f"`detect` against {args.against}, in points per second of CPU time, on one thread",
-        ["input", "views", "points", "now", args.against, "times faster"],
-        _versus.detection_rows(other, logs, noise, repeats=2 if args.quick else 7),
+        f"Against {args.against}, in points a second. The logs have {points:,} points.",
+        ["work", "threads", "now", args.against, "ratio"],
+        _versus.detection_rows(other, _versus.jobs(logs, design, noise), repeats=2 if args.quick else 7),
     )
 
 
 def print_compilation(other: Path, against: str) -> None:
     print_table(
-        "The first use with a cold cache, from start to exit, in CPU time, once each",
+        "The first use with a cold cache, from start to exit, by the clock, once each",
         ["first use", "now", against, "ratio"],
         _versus.compilation_rows(other),
     )

@@ -14,8 +14,10 @@ from typing import Any, Literal
 from scan_connectors.durations import seconds_in
 from scan_connectors.phrases import CommandOnly, Mention, Part, Phrase
 from scan_stream._errors import setting_error
+from scan_stream.views import _choice
+from scan_stream.views._interface import View
+from scan_stream.views._registry import BUILT_IN
 
-VIEWS = ("level", "cycle", "duty", "trend", "rhythm", "rate", "stuck", "brief")
 _MOST_SIZES = 64
 _LARGEST_WINDOW = 1_000_000
 _LONGEST_HORIZON = 10**12
@@ -52,7 +54,8 @@ class Settings:
     transform
         `"diff"` watches the increments of a counter, and `"log-diff"` the log returns of a price.
     views
-        The sorts of change to look for. [Views](views.md) says what each finds.
+        The sorts of change to look for. [Views](views.md) says what each finds. You can add
+        [your own](own-view.md) to their names.
     period
         The length of the series' cycle: `"auto"` to learn it, None for no cycle, a number of points, or a
         duration such as `"1d"` or a `timedelta`. A duration needs times. `detect` and the detectors then
@@ -113,7 +116,7 @@ class Settings:
     min_shift: float = 0.0
     direction: Literal["both", "up", "down"] = "both"
     transform: Literal["none", "diff", "log-diff"] = "none"
-    views: Sequence[str] = VIEWS
+    views: Sequence[str | View] = BUILT_IN
     period: float | str | None = "auto"
     timezone: str | None = None
     routine: Literal["report", "hide"] = "report"
@@ -180,16 +183,20 @@ class Settings:
 
 
 def to_dict(settings: Settings) -> dict[str, Any]:
-    return dataclasses.asdict(settings) | {"windows": list(settings.windows), "views": list(settings.views)}
+    fields = {field.name: getattr(settings, field.name) for field in dataclasses.fields(settings)}
+    return fields | {"windows": list(settings.windows), "views": _choice.to_names(settings.views)}
 
 
 def from_dict(stored: dict[str, Any], wanted: Settings | None = None) -> Settings:
-    """Settings stored before there were views take those of `wanted`, or else the defaults."""
+    """A user's views are taken from `wanted`. So are all views, if there were none when it was stored."""
     if "views" in stored:
-        return Settings(**stored)
+        views = _choice.from_names(stored["views"], wanted.views if wanted else ())
+        return Settings(views=views, **{name: value for name, value in stored.items() if name != "views"})
     if wanted is not None:
         return dataclasses.replace(wanted, **stored)
-    return Settings(**stored, views=("level",) if stored.get("merge") and not stored.get("check") else VIEWS)
+    return Settings(
+        **stored, views=("level",) if stored.get("merge") and not stored.get("check") else BUILT_IN
+    )
 
 
 def period_seconds(settings: Settings) -> float | None:
@@ -225,7 +232,7 @@ def _validated(s: Settings) -> dict[str, Any]:
     windows = _windows(s.windows)
     fields: dict[str, Any] = {
         "windows": windows,
-        "views": _views(s.views),
+        "views": _choice.checked(s.views),
         "period": _period(s.period),
         "timezone": _timezone(s.timezone),
         "vote": "elbow" if s.vote == "elbow" else _share("vote", s.vote),
@@ -245,15 +252,6 @@ def _validated(s: Settings) -> dict[str, Any]:
         if getattr(s, name) is not None:
             fields[name] = _whole(Mention(name), getattr(s, name), 0, most)
     return fields
-
-
-def _views(names: Any) -> tuple[str, ...]:
-    if isinstance(names, str | bytes) or not isinstance(names, Iterable):
-        raise setting_error("{--views} must be a list of names, such as ['level', 'trend'], not {!r}.", names)
-    names = list(names)
-    if not names or any(name not in VIEWS for name in names):
-        raise setting_error("{--views} must be one or more of {}, not {!r}.", ", ".join(VIEWS), names)
-    return tuple(name for name in VIEWS if name in names)
 
 
 def _period(period: Any) -> float | str | None:

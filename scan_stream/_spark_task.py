@@ -13,11 +13,11 @@ from scan_connectors.columns.tables import TableReader
 from scan_connectors.contract import Batch
 from scan_connectors.options import Options
 from scan_stream._engine.events import event_schema
-from scan_stream._engine.runner import Output, Runner
+from scan_stream._engine.fleet import Fleet, Output
+from scan_stream._engine.runner import Runner
 from scan_stream._fleet.joint import JointDetectors
 from scan_stream._fleet.tuning import Tuning
 from scan_stream._joint.inputs import MOST_COLUMNS, check_count
-from scan_stream._joint.rows import split_name
 from scan_stream._run.rows import names_in_use, take
 from scan_stream._settings import Settings
 
@@ -49,36 +49,23 @@ def detect_sorted(
 ) -> Iterator[pa.RecordBatch]:
     """`tables` have a "time", a "value", and the columns `parts`, which name the series."""
     reader = TableReader(Columns("time", ("value",), tuple(parts)), Options(), time_type=_TYPES[time_type])
-    if joint:
-        yield from _detect_jointly(tables, reader, settings)
-        return
-    runner = Runner(settings, max_series=MOST_SERIES + 1)
-    runner.time_type = reader.time_type
-    rows = 0
+    fleet: Fleet = JointDetectors(Tuning(settings)) if joint else Runner(settings, max_series=MOST_SERIES + 1)
+    fleet.time_type, rows = reader.time_type, 0
     for table in tables:
-        for piece in _pieces(reader.read(table, "Spark partition", rows)):
-            yield from _finals(runner.feed(piece.series, piece.values, piece.times))
-            # The rows are sorted, so only the last series can have more to come.
-            yield from _finals(runner.flush(runner.names - {piece.series[-1].as_py()}))
-        rows += table.num_rows
-    yield from _finals(runner.flush())
-
-
-def _detect_jointly(
-    tables: Iterable[pa.RecordBatch], reader: TableReader, settings: Settings
-) -> Iterator[pa.RecordBatch]:
-    detectors, rows = JointDetectors(Tuning(settings)), 0
-    detectors.time_type = reader.time_type
-    for table in tables:
-        batch, rows = reader.read(table, "Spark partition", rows), rows + table.num_rows
-        for start in range(0, len(batch.values), JOINT_PIECE):
-            piece = take(batch, np.arange(start, min(start + JOINT_PIECE, len(batch.values))))
-            if wide := detectors.without_room(names_in_use(piece.series)):
+        for piece in (_joint_pieces if joint else _pieces)(reader.read(table, "Spark partition", rows)):
+            if wide := fleet.without_room(names_in_use(piece.series)):
                 check_count(MOST_COLUMNS + len(wide))
-            yield from _finals(detectors.feed(piece.series, piece.values, piece.times))
-            last = split_name(piece.series[-1].as_py())[0]
-            yield from _finals(detectors.flush([n for n in detectors.names if split_name(n)[0] != last]))
-    yield from _finals(detectors.flush(list(detectors.names)))
+            yield from _finals(fleet.feed(piece.series, piece.values, piece.times))
+            # The rows are sorted, so only the last series can have more to come.
+            last = fleet.series_of(piece.series[-1].as_py())
+            yield from _finals(fleet.flush([name for name in fleet.names if fleet.series_of(name) != last]))
+        rows += table.num_rows
+    yield from _finals(fleet.flush(list(fleet.names)))
+
+
+def _joint_pieces(batch: Batch) -> Iterator[Batch]:
+    for start in range(0, len(batch.values), JOINT_PIECE):
+        yield take(batch, np.arange(start, min(start + JOINT_PIECE, len(batch.values))))
 
 
 def _pieces(batch: Batch) -> Iterator[Batch]:

@@ -1,8 +1,8 @@
--- Whoever was kept from scan_changes is kept from scan_changes_v2, unless that has grants of its own.
+-- Whoever was kept from __OLD__ is kept from __NEW__, unless that has grants of its own.
 DO $copy_grants$
 DECLARE
-    old_function regprocedure := 'scan_changes(float8[], timestamptz[], jsonb)';
-    new_function regprocedure := 'scan_changes_v2(float8[], timestamptz[], jsonb)';
+    old_function regprocedure := '__OLD__(float8[], timestamptz[], jsonb)';
+    new_function regprocedure := '__NEW__(float8[], timestamptz[], jsonb)';
     grants aclitem[] := (SELECT proacl FROM pg_proc WHERE oid = old_function);
     grantee text;
 BEGIN

@@ -64,12 +64,13 @@ def _explain(error: BaseException) -> tuple[int, object]:
 
     from scan_connectors import errors
     from scan_connectors.phrases import Phrase
+    from scan_stream.views import ViewError
 
     if isinstance(error, click.UsageError) and error.ctx:
         return USAGE, f"{error.format_message()}\nTry '{error.ctx.command_path} --help'."
     if isinstance(error, click.ClickException):
         return USAGE, error.format_message()
-    if isinstance(error, errors.UsageError):
+    if isinstance(error, errors.UsageError | ViewError):
         return USAGE, error
     if isinstance(error, errors.UnavailableError | OSError):
         return UNAVAILABLE, error

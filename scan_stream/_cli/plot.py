@@ -62,7 +62,7 @@ def command(location: str, **flags: Any) -> None:
     _check_out(out, location)
     _check_flags(out, location, flags)
     messages.set_quiet(flags["quiet"])
-    prepare_detector(quiet=flags["quiet"])
+    prepare_detector(quiet=flags["quiet"], has_custom_views=bool(tuning.custom_views))
     _check_ready(out)
 
     write = _write_page if _is_page(out) else _write_picture

@@ -65,7 +65,7 @@ def command(location: str, **flags: Any) -> int:
     tuning = rules.tuning_from(flags)
     _check(location, targets, tuning, flags)
     messages.set_quiet(flags["quiet"])
-    prepare_detector(quiet=flags["quiet"])
+    prepare_detector(quiet=flags["quiet"], has_custom_views=bool(tuning.custom_views))
 
     options = source_flags.options_from(flags | {"destinations": registry.kinds_of(targets)}, tuning)
     with ExitStack() as on_failure:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import re
 from collections.abc import Sequence
 from importlib import resources
 from importlib.metadata import distribution
@@ -80,8 +79,7 @@ def _functions() -> dict[str, str]:
 
 
 def _copy_grants(old: str, new: str) -> str:
-    """The script names the first two functions, and serves for any one and its successor."""
-    return re.sub(r"scan_changes(_v2)?", lambda found: new if found[1] else old, _read("copy_grants.sql"))
+    return _read("copy_grants.sql").replace("__OLD__", old).replace("__NEW__", new)
 
 
 def _read(name: str) -> str:

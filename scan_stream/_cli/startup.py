@@ -10,6 +10,7 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
+from scan_core.compiler.listening import listen
 from scan_stream._cli.messages import say
 
 
@@ -22,7 +23,6 @@ class _WithoutPandas:
 
 
 def _trim_start_up() -> None:
-    sys.meta_path.insert(0, _WithoutPandas())
     # Nothing here multiplies matrices, so a pool of BLAS threads would only spin.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Importing numba makes hundreds of thousands of objects that stay. By default the collector walks
@@ -31,30 +31,16 @@ def _trim_start_up() -> None:
     atexit.register(gc.freeze)
 
 
-def _listen_to_compiler(on_start: Callable[[], None], on_end: Callable[[], None]) -> Callable[[], None]:
-    """Returns the way to stop. Numba calls only when no cache holds a kernel, or there is no cache at all."""
-    try:
-        from numba.core import event
-
-        calls = {"on_start": lambda *_: on_start(), "on_end": lambda *_: on_end()}
-        listener = type("Listener", (event.Listener,), calls)()
-        event.register("numba:compile", listener)
-        return functools.partial(event.unregister, "numba:compile", listener)
-    except Exception:  # a release that tells of it in another way compiles all the same
-        return lambda: None
-
-
 def _say_compiling() -> None:
     import numba
 
-    from scan_core import jit
-    from scan_core.compiler import releases
+    from scan_core.compiler import backend, releases
 
-    wait = "about a minute."
-    if not jit.compiles_quickly():
+    wait = "under a minute."
+    if not backend.compiles_quickly():
         wait = (
-            f"five to ten minutes, since scan-stream was not tested with numba {numba.__version__}. "
-            f"Releases {releases.TESTED[0]} to {releases.TESTED[-1]} take about one."
+            f"several minutes, since scan-stream was not tested with numba {numba.__version__}. "
+            f"Releases {releases.TESTED[0]} to {releases.TESTED[-1]} take under one."
         )
     say(
         f"Compiling the detector for this machine, which takes {wait} "
@@ -62,22 +48,20 @@ def _say_compiling() -> None:
     )
 
 
-def _announce_compiling() -> None:
-    _listen_to_compiler(functools.cache(_say_compiling), lambda: None)
-
-
 @contextmanager
 def watching_compiler() -> Iterator[Callable[[], bool]]:
     """Gives a function that says whether a kernel is being compiled just now, on any thread."""
     steps: list[int] = []
-    stop = _listen_to_compiler(lambda: steps.append(1), lambda: steps.append(-1))
+    stop = listen(lambda: steps.append(1), lambda: steps.append(-1))
     try:
         yield lambda: sum(steps) > 0
     finally:
         stop()
 
 
-def prepare_detector(*, quiet: bool = False) -> None:
+def prepare_detector(*, quiet: bool = False, has_custom_views: bool = False) -> None:
+    if not has_custom_views:  # which may well use it
+        sys.meta_path.insert(0, _WithoutPandas())
     _trim_start_up()
     if not quiet:
-        _announce_compiling()
+        listen(functools.cache(_say_compiling))

@@ -11,18 +11,20 @@ import pyarrow as pa
 
 from scan_connectors.errors import DataError
 from scan_stream._detectors.disorder import FleetOrderWatch
+from scan_stream._detectors.fuse import Fuse
 from scan_stream._detectors.labels import ChunkTimes
 from scan_stream._engine.clock import Clock
 from scan_stream._engine.events import Event
+from scan_stream._engine.fleet import Output
 from scan_stream._engine.inputs import as_values, check_threads
 from scan_stream._engine.plan import make_plan
 from scan_stream._engine.positions import require_times
-from scan_stream._engine.runner import Output
 from scan_stream._errors import StateError
 from scan_stream._fleet.detectors import Detectors
 from scan_stream._fleet.tuning import Tuning
 from scan_stream._settings import Settings, from_dict, or_default, to_dict
 from scan_stream._state import framing
+from scan_stream.views._choice import custom_in, require_present
 
 _MAGIC = b"SCANFLET"
 _TIMES = ("time", "detected_time")
@@ -62,6 +64,7 @@ class FleetDetector:
         self._detectors = Detectors(Tuning(or_default(settings)), threads=self._threads)
         self._clock: Clock | None = None
         self._times, self._order = ChunkTimes(), FleetOrderWatch()
+        self._fuse = Fuse()
 
     @property
     def settings(self) -> Settings:
@@ -77,7 +80,7 @@ class FleetDetector:
         """Take points of any of the series, and return the events that they raise.
 
         A call costs far more than a point does, so pass all the points that you have at hand. After an error
-        the detector is as it was.
+        the detector is as it was, unless that is a `ViewError` from a view of your own.
 
         Parameters
         ----------
@@ -97,16 +100,17 @@ class FleetDetector:
         array = as_values(values)
         series = _as_series(keys, array.size)
         is_first = not self._detectors.names
-        words, clock = self._times.read(values, times, array.size, self._clock, is_first=is_first)
+        timestamps, clock = self._times.read(values, times, array.size, self._clock, is_first=is_first)
         if not array.size:
             return []
         require_times(self.settings, clock)
-        if clock and words.size:
-            self._order.check(series, words, clock)
+        if clock and timestamps.size:
+            self._order.check(series, timestamps, clock)
         self._set_clock(clock)
-        owed = self._events(self._detectors.retire()) if self._detectors.retiring else []
-        stamps = clock.decode(words) if clock and words.size else None
-        return owed + self._events(self._detectors.feed(series, array, stamps))
+        with self._fuse:
+            owed = self._events(self._detectors.retire()) if self._detectors.retiring else []
+            stamps = clock.decode(timestamps) if clock and timestamps.size else None
+            return owed + self._events(self._detectors.feed(series, array, stamps))
 
     def flush(self, keys: Any = None) -> list[Event]:
         """End some series or all of them, settle their provisional changes, and forget them.
@@ -125,7 +129,8 @@ class FleetDetector:
         """
         names = self.series if keys is None else _names([keys] if _is_one(keys) else keys)
         self._order.forget(names)
-        return self._events(self._detectors.flush(names))
+        with self._fuse:
+            return self._events(self._detectors.flush(names))
 
     def to_bytes(self) -> bytes:
         """Save the state of every series.
@@ -137,7 +142,8 @@ class FleetDetector:
         """
         names = self.series
         header = {"settings": to_dict(self.settings), "series": names, "clock": self._clock}
-        return b"".join(framing.pack(_MAGIC, header, map(self._detectors.dump, names)))
+        with self._fuse:
+            return b"".join(framing.pack(_MAGIC, header, map(self._detectors.dump, names)))
 
     @classmethod
     def from_bytes(
@@ -150,7 +156,8 @@ class FleetDetector:
         data
             What `to_bytes` returned.
         settings
-            Settings that apply from here on. The series keep their history.
+            Settings that apply from here on. The series keep their history. They are needed if the state
+            was saved with a view of your own, since it only names that.
         allow_restart
             Some settings, such as `windows`, cannot change unless the series start afresh. Pass True to
             agree to that. The next `update` then first settles their provisional changes.
@@ -183,7 +190,9 @@ class FleetDetector:
             header, blobs = framing.unpack(_MAGIC, bytes(data))
         except DataError as error:
             raise StateError(f"Cannot restore a FleetDetector: {error}") from None
-        fleet = cls(from_dict(header["settings"]), threads=threads)
+        fleet = cls(
+            from_dict(header["settings"], None if settings is None else or_default(settings)), threads=threads
+        )
         fleet._set_clock(header["clock"] and Clock(*header["clock"]))
         for name, blob in zip(header["series"], blobs, strict=True):
             fleet._detectors.load(name, blob)
@@ -191,10 +200,15 @@ class FleetDetector:
                 fleet._order.resume(name, latest.time, fleet._clock)
         if settings is not None:
             fleet._retune(Tuning(cls(settings).settings), allow_restart)
+        require_present(fleet.settings.views)
         return fleet
 
-    def __reduce__(self) -> tuple[Callable[[bytes, int], FleetDetector], tuple[bytes, int]]:
-        return _reopen, (self.to_bytes(), self._threads)
+    def __reduce__(self) -> tuple[Callable[..., FleetDetector], tuple[Any, ...]]:
+        return _reopen, (
+            self.to_bytes(),
+            self._threads,
+            self.settings if custom_in(self.settings.views) else None,
+        )
 
     def __repr__(self) -> str:
         return f"<FleetDetector of {len(self._detectors.names):,} series>"
@@ -221,9 +235,9 @@ class FleetDetector:
         ]
 
 
-def _reopen(data: bytes, threads: int) -> FleetDetector:
-    """Users' pickles name this function, so it must stay where it is."""
-    return FleetDetector.from_bytes(data, threads=threads)
+def _reopen(data: bytes, threads: int, settings: Settings | None = None) -> FleetDetector:
+    """Users' pickles name this function, so see `_moved` before moving it."""
+    return FleetDetector.from_bytes(data, settings, threads=threads)
 
 
 def _as_series(keys: Any, count: int) -> pa.DictionaryArray:

@@ -57,12 +57,12 @@ class ChunkTimes:
         # A stream that began without times counts its cycle in points, and taking them up would undo that.
         if (clock or is_first) and (index := times_in(values)) is not None:
             try:
-                words, own = read_times(index, count, clock)
+                timestamps, own = read_times(index, count, clock)
             except (TypeError, ValueError) as error:
                 warn(f"The index is not used as times. {error}")
             else:
                 self._only_indexes |= clock is None and own is not None
-                return words, own
+                return timestamps, own
         return read_times(None, count, clock)
 
     def _given(self, times: Any, count: int, clock: Clock | None) -> tuple[Ints, Clock | None]:

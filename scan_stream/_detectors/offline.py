@@ -69,13 +69,13 @@ def detect(
     table = as_table(values) if has_columns(values) else None
     array = as_values(values) if table is None else table.x.T
     name, threads = name_in(values) if series is None else check_name(series), check_threads(threads)
-    words, clock = ChunkTimes().read(values, times, len(array), None, is_first=True)
+    timestamps, clock = ChunkTimes().read(values, times, len(array), None, is_first=True)
     if array.size:
         require_times(settings, clock)
-    OrderWatch().check(words, clock, name)
+    OrderWatch().check(timestamps, clock, name)
     if table is not None:
-        return Result._of_matrix(Matrix(table, words, clock), settings, name)
+        return Result._of_matrix(Matrix(table, timestamps, clock), settings, name)
     scanning = dataclasses.replace(settings, vote=1.0) if settings.vote == "elbow" else settings
-    scan, finals = scan_series(array, words, scanning, name, clock, threads)
+    scan, finals = scan_series(array, timestamps, scanning, name, clock, threads)
     result = Result._of(finals, scanning, name, clock, scan.seen, scan.missing, scan)
     return result.revote("elbow") if settings.vote == "elbow" else result

@@ -5,16 +5,19 @@ from __future__ import annotations
 import dataclasses
 import html
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 from scan_core.jit import Records
 from scan_core.scan.elbow import elbow
+from scan_stream._engine import stored_v2
 from scan_stream._engine.clock import Clock
 from scan_stream._engine.column_findings import JointRecord
 from scan_stream._engine.events import Event, to_batch, to_events
 from scan_stream._engine.scan import Scan
 from scan_stream._joint.detector import Matrix, events_of, records_of
 from scan_stream._settings import Settings
+from scan_stream.views._choice import custom_in
+from scan_stream.views._registry import number_of
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -226,6 +229,18 @@ class Result:
         if self._scan is None:
             raise ValueError("A stream does not keep its whole scan. Use the result of detect(values).")
         return self._scan
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        for view in custom_in(self.settings.views):
+            number_of(view.name)
+        if "found_by" in (old := self._records).dtype.names:  # pickled before events named their view
+            is_joint = any(change.columns for change in self.changes)
+            records = stored_v2.upgrade_joint_records(old) if is_joint else stored_v2.upgrade_records(old)
+            columns = [change.columns for change in self.changes if change.columns]
+            vars(self).update(
+                _records=records, changes=to_events(records, self._series, self._clock, columns)
+            )
 
     def __repr__(self) -> str:
         shown = ", ".join(map(str, self.change_points[:_SHOWN])) + (", ..." * (len(self.changes) > _SHOWN))

@@ -9,6 +9,7 @@ import numpy as np
 
 from scan_core.jit import Floats, Ints, Records
 from scan_stream._detectors.disorder import OrderWatch
+from scan_stream._detectors.fuse import Fuse
 from scan_stream._detectors.labels import ChunkTimes, name_in
 from scan_stream._detectors.result import Result
 from scan_stream._engine import stored
@@ -26,6 +27,7 @@ from scan_stream._joint.inputs import as_table, has_columns
 from scan_stream._settings import Settings, or_default, period_seconds
 from scan_stream._state.records import FINAL, RECORD, Record, as_array
 from scan_stream._state.row import head_of, in_doubt
+from scan_stream.views._choice import custom_in, require_present
 
 
 class StreamDetector:
@@ -71,7 +73,7 @@ class StreamDetector:
         self._times, self._order = ChunkTimes(), OrderWatch()
         self._finals = np.empty(0, RECORD)  # those within the horizon, for result()
         self._is_fresh = True  # once false, it spares each call a look at the row
-        self._flushed = False
+        self._flushed, self._fuse = False, Fuse()
         # Nothing can happen before the next window close or early look, so single numbers wait here.
         self._waiting: list[float] = []
         self._wait = 1
@@ -87,7 +89,7 @@ class StreamDetector:
     def update(self, values: Any, *, times: Any = None) -> list[Event]:
         """Take one point or many, and return the events that they raise.
 
-        After an error the detector is as it was.
+        After an error the detector is as it was, unless that is a `ViewError` from a view of your own.
 
         Parameters
         ----------
@@ -107,34 +109,38 @@ class StreamDetector:
             raise ValueError("This stream was ended by flush(). Start a new StreamDetector for more data.")
         if times is None and isinstance(values, float) and self._takes_untimed:
             self._waiting.append(values)
-            return self._drain() if len(self._waiting) >= self._wait else []
-        if self._joint or has_columns(values):
-            return self._update_jointly(values, times)
-        array = as_values(values)
-        words = self._take_times(values, times, array.size)
-        return self._feed(array, words)
+            if len(self._waiting) < self._wait:
+                return []
+            with self._fuse:
+                return self._drain()
+        with self._fuse:
+            if self._joint or has_columns(values):
+                return self._update_jointly(values, times)
+            array = as_values(values)
+            timestamps = self._take_times(values, times, array.size)
+            return self._feed(array, timestamps)
 
     def _update_jointly(self, values: Any, times: Any) -> list[Event]:
         if not self._joint and self._seen():
             raise ValueError("This stream began with one column. Start a new StreamDetector for several.")
         detector = self._joint or joint.JointDetector(self._settings)
         detector.check(table := as_table(values, detector.width or None))
-        words = self._take_times(values, times, table.x.shape[1])
+        timestamps = self._take_times(values, times, table.x.shape[1])
         self._hand_to(detector)
-        return self._report_jointly(detector, detector.feed(table, words, self._clock))
+        return self._report_jointly(detector, detector.feed(table, timestamps, self._clock))
 
     def _take_times(self, values: Any, times: Any, count: int) -> Ints:
         """The last step of an update that may fail."""
         is_first = self._is_fresh = self._is_fresh and not self._seen()
-        words, clock = self._times.read(values, times, count, self._clock, is_first=is_first)
+        timestamps, clock = self._times.read(values, times, count, self._clock, is_first=is_first)
         if count:
             require_times(self._settings, clock)
         series = name_in(values) if is_first and self._takes_name else self._series
-        self._order.check(words, clock, series, self._seen)
+        self._order.check(timestamps, clock, series, self._seen)
         self._series = series
         self._drain()
         self._set_clock(clock)
-        return words
+        return timestamps
 
     def _hand_to(self, detector: joint.JointDetector) -> None:
         self._joint, self._takes_untimed, self._row = detector, False, NO_TIMES
@@ -173,11 +179,12 @@ class StreamDetector:
         list of Event
             The last events of the stream.
         """
-        self._drain()
-        was_flushed, self._flushed = self._flushed, True
-        if self._joint:
-            return [] if was_flushed else self._report_jointly(self._joint, self._joint.settle())
-        return self._report(self._engine.end(self._row))
+        with self._fuse:
+            self._drain()
+            was_flushed, self._flushed = self._flushed, True
+            if self._joint:
+                return [] if was_flushed else self._report_jointly(self._joint, self._joint.settle())
+            return self._report(self._engine.end(self._row))
 
     def to_bytes(self) -> bytes:
         """Save the detector's whole state.
@@ -187,9 +194,10 @@ class StreamDetector:
         bytes
             What `from_bytes` takes. It has a version and a checksum, and later releases can read it.
         """
+        with self._fuse:
+            self._drain()
         if self._joint:
             return self._joint.to_bytes(self._series, flushed=self._flushed)
-        self._drain()
         finals = self._within_horizon(self._finals[:0])
         return stored.dump(self._settings, self._row, self._series, self._clock, finals, self._flushed)
 
@@ -202,7 +210,8 @@ class StreamDetector:
         data
             What `to_bytes` returned.
         settings
-            If given, the state must have been saved under these same settings.
+            If given, the state must have been saved under these same settings. They are needed if it was
+            saved with a view of your own, since the state only names that.
         threads
             How many cores to use on a long chunk.
 
@@ -235,6 +244,7 @@ class StreamDetector:
         ):
             return cls._from_joint_bytes(data, wanted, threads)
         snapshot = stored.parse(data, wanted)
+        require_present(snapshot.settings.views)
         detector = cls(snapshot.settings, series=snapshot.series, threads=threads)
         stored.restore(snapshot, detector._engine.plan, detector._row)
         detector._set_clock(snapshot.clock)
@@ -248,6 +258,7 @@ class StreamDetector:
     @classmethod
     def _from_joint_bytes(cls, data: bytes, settings: Settings | None, threads: int) -> StreamDetector:
         restored, header = joint.JointDetector.from_bytes(data, settings)
+        require_present(restored.series.settings.views)
         columns = restored.series.columns
         detector = cls(restored.series.settings, series=header["series"], threads=threads)
         detector._hand_to(restored)
@@ -256,8 +267,12 @@ class StreamDetector:
         detector._order.resume(columns.last_time, columns.clock)
         return detector
 
-    def __reduce__(self) -> tuple[Callable[[bytes, int], StreamDetector], tuple[bytes, int]]:
-        return _reopen, (self.to_bytes(), self._threads)
+    def __reduce__(self) -> tuple[Callable[..., StreamDetector], tuple[Any, ...]]:
+        return _reopen, (
+            self.to_bytes(),
+            self._threads,
+            self._settings if custom_in(self._settings.views) else None,
+        )
 
     def __repr__(self) -> str:
         return f"<StreamDetector series={self._series!r}, {self._seen():,} points>"
@@ -265,7 +280,7 @@ class StreamDetector:
     def _seen(self) -> int:
         if self._joint:
             return self._joint.series.columns.seen
-        return head_of(self._row).seen + len(self._waiting)
+        return int(head_of(self._row).seen) + len(self._waiting)
 
     def _set_clock(self, clock: Clock | None) -> None:
         if clock != self._clock:
@@ -303,6 +318,6 @@ class StreamDetector:
         return finals.compress(finals["index"] >= oldest)
 
 
-def _reopen(data: bytes, threads: int) -> StreamDetector:
-    """Users' pickles name this function, so it must stay where it is."""
-    return StreamDetector.from_bytes(data, threads=threads)
+def _reopen(data: bytes, threads: int, settings: Settings | None = None) -> StreamDetector:
+    """Users' pickles name this function, so see `_moved` before moving it."""
+    return StreamDetector.from_bytes(data, settings, threads=threads)

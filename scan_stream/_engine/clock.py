@@ -1,4 +1,4 @@
-"""Times pass through the engine as opaque 64-bit words. A clock says what they mean."""
+"""To the engine, timestamps are opaque 64-bit integers. A clock says what they mean."""
 
 from __future__ import annotations
 
@@ -87,35 +87,35 @@ class Clock(NamedTuple):
             return np.empty(0, np.int64)
         # Straight from the buffers: to_numpy would import pandas, which doubles the time to start.
         valid, data = times.buffers()
-        words = np.frombuffer(data, np.int64, len(times), 8 * times.offset).copy()
+        timestamps = np.frombuffer(data, np.int64, len(times), 8 * times.offset).copy()
         if self.unit == "float64":
-            words[words == NO_TIME] = 0  # -0.0
+            timestamps[timestamps == NO_TIME] = 0  # -0.0
         if times.null_count:
             bits = np.unpackbits(np.frombuffer(valid, np.uint8), bitorder="little")
-            words[bits[times.offset : times.offset + len(times)] == 0] = NO_TIME
-        return words
+            timestamps[bits[times.offset : times.offset + len(times)] == 0] = NO_TIME
+        return timestamps
 
-    def decode(self, words: Ints) -> pa.Array:
+    def decode(self, timestamps: Ints) -> pa.Array:
         import pyarrow as pa
 
-        valid = np.packbits(words != NO_TIME, bitorder="little")
-        buffers = [pa.py_buffer(valid), pa.py_buffer(np.ascontiguousarray(words))]
-        return pa.Array.from_buffers(self.type, len(words), buffers)
+        valid = np.packbits(timestamps != NO_TIME, bitorder="little")
+        buffers = [pa.py_buffer(valid), pa.py_buffer(np.ascontiguousarray(timestamps))]
+        return pa.Array.from_buffers(self.type, len(timestamps), buffers)
 
-    def to_python(self, words: Ints) -> list[Any]:
-        times = self.decode(words)
+    def to_python(self, timestamps: Ints) -> list[Any]:
+        times = self.decode(timestamps)
         try:
             return list(times.to_pylist())
         except ValueError:  # nanoseconds, and no pandas to hold them
             return list(times.cast(self.in_microseconds.type, safe=False).to_pylist())
 
 
-def seconds_of(words: Ints, clock: Clock | None) -> Floats:
+def seconds_of(timestamps: Ints, clock: Clock | None) -> Floats:
     """NaN where there is no time. Plain numbers have no unit, and are taken as they are."""
     if clock is None:
-        return np.full(len(words), np.nan)
-    numbers = words.view(np.float64) if clock.unit == "float64" else words / clock.per_second
-    return np.where((words != NO_TIME) & np.isfinite(numbers), numbers, np.nan)
+        return np.full(len(timestamps), np.nan)
+    numbers = timestamps.view(np.float64) if clock.unit == "float64" else timestamps / clock.per_second
+    return np.where((timestamps != NO_TIME) & np.isfinite(numbers), numbers, np.nan)
 
 
 def read_times(times: Any, count: int, clock: Clock | None) -> tuple[Ints, Clock | None]:

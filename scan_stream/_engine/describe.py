@@ -18,7 +18,7 @@ _WORDS = RECORD.itemsize // 8
 
 
 def describe(plan: Plan, row: Ints, stretch: PackedStretch, board: Board, number: int) -> Record:
-    return Record.from_buffer_copy(_describe(plan, row, stretch, board.known, number))
+    return Record.from_buffer_copy(_describe(plan, row, stretch, board.known, number).data)
 
 
 @entry

@@ -101,13 +101,13 @@ class Engine:
     ) -> Walk:
         """As far as its first pause."""
         walk: Walk = progress.new_walk.py_func(points, outcomes, self.plan.sizes, with_pairs)  # type: ignore[attr-defined]
-        Progress.from_buffer(walk.scratch).ending = ending
+        Progress.from_buffer(walk.scratch.data).ending = ending
         closes.resume(self.plan, self.windows, self.hints, row, walk)
         return walk
 
     def finish(self, row: Ints, walk: Walk) -> Fed:
         """Take a walk that has paused to its end."""
-        at, rules = Progress.from_buffer(walk.scratch), SeriesRules(self.plan, row)
+        at, rules = Progress.from_buffer(walk.scratch.data), SeriesRules(self.plan, row)
         while at.pause != progress.DONE:
             rules.now = Moment(at.index, at.time)
             self._serve(row, walk, at, rules)

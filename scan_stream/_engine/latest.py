@@ -13,7 +13,7 @@ from scan_stream._state.row import unpack_in_python
 class Latest(NamedTuple):
     seen: int  # points of a series, missing ones too
     reading: int  # the index of its last usable point, or -1
-    time: int  # and that point's time, as a word
+    time: int  # and that point's timestamp
 
 
 def latest_in(plan: Plan, row: Ints) -> Latest:

@@ -30,21 +30,26 @@ def require_times(settings: Settings, clock: Clock | None) -> None:
         )
 
 
-def positions_of(words: Ints, clock: Clock | None, settings: Settings) -> Floats:
+def positions_of(timestamps: Ints, clock: Clock | None, settings: Settings) -> Floats:
     """NaN where there is no time. Empty if the cycle is to be counted in points."""
-    if clock is None or not words.size or not follows_cycle(settings) or isinstance(settings.period, float):
+    if (
+        clock is None
+        or not timestamps.size
+        or not follows_cycle(settings)
+        or isinstance(settings.period, float)
+    ):
         return _BY_POINTS
     if clock.is_calendar:
-        positions = _local(words, clock, settings.timezone or clock.zone) / PER_SECOND[clock.unit]
+        positions = _local(timestamps, clock, settings.timezone or clock.zone) / PER_SECOND[clock.unit]
     else:
-        positions = words.view(clock.unit).astype(np.float64) / clock.per_second
-    positions[words == NO_TIME] = np.nan
+        positions = timestamps.view(clock.unit).astype(np.float64) / clock.per_second
+    positions[timestamps == NO_TIME] = np.nan
     return positions
 
 
-def _local(words: Ints, clock: Clock, zone: str | None) -> Ints:
+def _local(timestamps: Ints, clock: Clock, zone: str | None) -> Ints:
     if zone in (None, "UTC", "+00:00"):
-        return words
+        return timestamps
     from scan_connectors.support.zones import local_times
 
-    return Clock(clock.unit).encode(local_times(Clock(clock.unit, zone).decode(words)))
+    return Clock(clock.unit).encode(local_times(Clock(clock.unit, zone).decode(timestamps)))

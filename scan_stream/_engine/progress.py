@@ -9,7 +9,7 @@ import numpy as np
 from scan_core.jit import Ints, Records, kernel
 from scan_core.simd.memory import recast
 from scan_stream._engine.intake import Outcomes, Points
-from scan_stream._state.records import RECORD, Fields, Record, fields_of
+from scan_stream._state.records import RECORD, Record, Struct, fields_of
 
 # Why it has stopped. For an alert or a decided change, `change` holds the record.
 DONE, ALERT, EARLY_ALERT, DECIDED, SETTLE, LOOK, LAPSE = range(7)
@@ -62,7 +62,7 @@ class Scratch(NamedTuple):
     fresh: Ints  # the votes of this close
 
 
-class Progress(Fields):
+class Progress(Struct):
     _fields_ = fields_of(PROGRESS)
 
 
@@ -80,4 +80,4 @@ def unpack_scratch(words: Ints, sizes: int) -> Scratch:
 
 
 def change_in(walk: Walk) -> Record:
-    return Record.from_buffer_copy(walk.scratch, PROGRESS.itemsize)
+    return Record.from_buffer_copy(walk.scratch.data, PROGRESS.itemsize)

@@ -14,6 +14,7 @@ from scan_stream._engine import stored
 from scan_stream._engine.clock import Clock
 from scan_stream._engine.engine import CHUNK, NO_PAIRS, NO_TIMES, engine_for
 from scan_stream._engine.events import to_batch, to_pair_batch
+from scan_stream._engine.fleet import Fleet, Output
 from scan_stream._engine.groups import Groups, advance_groups, group
 from scan_stream._engine.inputs import check_threads
 from scan_stream._engine.latest import Latest, latest_in
@@ -33,12 +34,6 @@ class SeriesLimitError(ValueError):
     """A batch would bring more series than the runner may hold. None of it was fed."""
 
 
-class Output(NamedTuple):
-    events: pa.RecordBatch  # in the order of the rows that raised them
-    rows: Ints  # those rows; -1 from a flush
-    windows: pa.RecordBatch | None
-
-
 class _Raised(NamedTuple):
     """By some of a batch's series. Each event and pair has the row of the batch that raised it."""
 
@@ -47,12 +42,12 @@ class _Raised(NamedTuple):
     pairs: list[tuple[Records, Ints]]
 
 
-class Runner:
+class Runner(Fleet):
     def __init__(
         self, settings: Settings, *, threads: int = 1, windows: bool = False, max_series: int = 1_000_000
     ) -> None:
         self.settings = settings
-        self.points = self.missing = 0
+        self.points = self._missing = 0
         self._threads, self._with_pairs, self._max_series = check_threads(threads), windows, max_series
         self._engine = engine_for(settings)
         self._pool = RowPool(self._engine.plan)
@@ -68,6 +63,10 @@ class Runner:
     def time_type(self, kind: pa.DataType | None) -> None:
         self._clock, self._no_events = None if kind is None else Clock.of(kind), None
         self._engine = engine_for(self.settings, self._clock)
+
+    @property
+    def missing(self) -> int:
+        return self._missing
 
     @property
     def names(self) -> KeysView[str]:
@@ -88,7 +87,7 @@ class Runner:
             self.time_type = times.type
         if not len(values):
             return self._output([], [], NO_TIMES)
-        words = self._clock.encode(times) if self._clock and times is not None else NO_TIMES
+        timestamps = self._clock.encode(times) if self._clock and times is not None else NO_TIMES
         require_times(self.settings, self._clock)
         codes, names = _codes(series), series.dictionary.to_pylist()
         used = np.flatnonzero(np.bincount(codes, minlength=len(names)))
@@ -96,10 +95,12 @@ class Runner:
         slots, order = np.unique(self._claim([names[i] for i in used.tolist()]), return_inverse=True)
         group_of = np.zeros(len(names), np.int64)
         group_of[used] = order
-        groups = group(codes, group_of, slots.size, np.require(values, np.float64, ("C", "A", "W")), words)
+        groups = group(
+            codes, group_of, slots.size, np.require(values, np.float64, ("C", "A", "W")), timestamps
+        )
         parts = list(self._advance(slots, groups))
         self.points += len(values)
-        self.missing += sum(missing for _, missing in parts)
+        self._missing += sum(missing for _, missing in parts)
         return self._output([raised for raised, _ in parts], names, codes)
 
     def flush(self, names: Iterable[str] | None = None) -> Output:
@@ -155,8 +156,7 @@ class Runner:
         new = dict.fromkeys(name for name in names if name not in self._slots)
         if len(self._slots) + len(new) > self._max_series:
             raise SeriesLimitError(
-                f"There are more than {self._max_series:,} series. Check that the key names a sensor, "
-                "not a reading, or raise --max-series."
+                f"There are more than {self._max_series:,} series. Check that the key names a sensor."
             )
         for name in new:
             self._slots[name] = self._pool.claim()

@@ -1,6 +1,6 @@
 """When each series was last heard from, and the silences that its own times show.
 
-All times here are seconds on the source's clock, or NaN for none. A `word` is a time as the engine keeps it.
+All times here are seconds on the source's clock, or NaN for none. A `timestamp` is as the engine keeps it.
 """
 
 from __future__ import annotations
@@ -15,7 +15,7 @@ from scan_core.jit import Floats, Ints, Records, kernel, leaf
 # Seconds since 1970 are floats, so a gap of exactly the span can come out a little over it.
 SLACK = 1e-6
 
-HEARD = np.dtype(
+LAST_SEEN = np.dtype(
     [
         ("span", "<f8"),  # infinite if the series is not watched for silence
         ("silent", "<i8"),
@@ -24,7 +24,7 @@ HEARD = np.dtype(
         # The rest is of its last reading, or until there is one, of its first point.
         ("index", "<i8"),  # of the point after that reading
         ("value", "<f8"),
-        ("word", "<i8"),
+        ("timestamp", "<i8"),
         ("time", "<f8"),
         ("other_time", "<f8"),  # where its times stood before they last jumped
         ("row", "<i8"),  # how many rows the source had given; 0 before the first point
@@ -40,39 +40,46 @@ SOURCE = np.dtype(
     ]
 )
 # A series falls silent or, if there is a reading in `after`, returns.
-TURN = np.dtype(
-    [("row", "i8"), ("slot", "i8"), ("index", "i8"), ("word", "i8"), ("before", "f8"), ("after", "f8")]
+TRANSITION = np.dtype(
+    [("row", "i8"), ("slot", "i8"), ("index", "i8"), ("timestamp", "i8"), ("before", "f8"), ("after", "f8")]
 )
 
 
-class Rows(NamedTuple):
+class Receipts(NamedTuple):
     slots: Ints
     values: Floats  # NaN where missing
     times: Floats
-    words: Ints
+    timestamps: Ints
     late: NDArray[np.bool_]  # the detector will not count these
 
 
 @kernel
-def hear(
-    heard: Records, source: Records, rows: Rows, spans: tuple[float, float], now: float, turns: Records
+def receive(
+    last: Records,
+    source: Records,
+    rows: Receipts,
+    spans: tuple[float, float],
+    now: float,
+    transitions: Records,
 ) -> int:
-    """Take rows in order. `spans` are the shortest and the longest. Return how many `turns` were filled."""
+    """Take rows in order. `spans` are the shortest and the longest. Return the count of `transitions`."""
     count = 0
     for row in range(rows.slots.size):
-        series, value, time = heard[rows.slots[row]], rows.values[row], rows.times[row]
+        series, value, time = last[rows.slots[row]], rows.values[row], rows.times[row]
         _follow_source(source[0], series, time, spans)
         if not series.silent and _is_past_gap(series, time):
             series.silent = 1
-            _fill(turns[count], row, rows.slots[row], series.index, series.word, series.value, np.nan)
+            _fill(
+                transitions[count], row, rows.slots[row], series.index, series.timestamp, series.value, np.nan
+            )
             count += 1
         is_reading = not np.isnan(value)
         if series.silent and is_reading:
             series.silent = 0
-            _fill(turns[count], row, rows.slots[row], series.seen, rows.words[row], np.nan, value)
+            _fill(transitions[count], row, rows.slots[row], series.seen, rows.timestamps[row], np.nan, value)
             count += 1
         if is_reading or not series.row:
-            _note_time(series, time, rows.words[row])
+            _note_time(series, time, rows.timestamps[row])
             series.value, series.index = value, series.seen + (is_reading and not rows.late[row])
             series.row, series.elapsed, series.received = source[0].rows, source[0].elapsed, now
         series.seen += not rows.late[row]
@@ -101,15 +108,17 @@ def _is_past_gap(series: Records, time: float) -> bool:
 
 
 @leaf
-def _note_time(series: Records, time: float, word: int) -> None:
+def _note_time(series: Records, time: float, timestamp: int) -> None:
     if np.isnan(time) or 0 <= series.time - time <= series.span:
         return
     if abs(time - series.time) > series.span + SLACK:
         series.other_time = series.time
-    series.time, series.word = time, word
+    series.time, series.timestamp = time, timestamp
 
 
 @leaf
-def _fill(turn: Records, row: int, slot: int, index: int, word: int, before: float, after: float) -> None:
-    turn.row, turn.slot, turn.index, turn.word = row, slot, index, word
-    turn.before, turn.after = before, after
+def _fill(
+    transition: Records, row: int, slot: int, index: int, timestamp: int, before: float, after: float
+) -> None:
+    transition.row, transition.slot, transition.index, transition.timestamp = row, slot, index, timestamp
+    transition.before, transition.after = before, after

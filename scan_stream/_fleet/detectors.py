@@ -10,23 +10,20 @@ import pyarrow as pa
 
 from scan_core.jit import Floats
 from scan_stream._engine import stored
+from scan_stream._engine.fleet import Output
 from scan_stream._engine.latest import Latest
-from scan_stream._engine.runner import Output, Runner
+from scan_stream._engine.runner import Runner
 from scan_stream._fleet.inputs import codes_and_names
 from scan_stream._fleet.outputs import joined
-from scan_stream._fleet.retuning import Restart, needing_restart
+from scan_stream._fleet.retuning import Restart, TunedFleet, needing_restart
 from scan_stream._fleet.tuning import Tuning
 from scan_stream._settings import Settings
 
 _NO_LIMIT = 2**31 - 1  # on series: the caller has one for all the runners together
 
 
-class Detectors:
-    """One runner for each `Settings` in use.
-
-    A series that new settings restart or ignore is *retiring*: it stays under its old ones until `retire`
-    settles its open alerts. So retuning raises no event itself, and the state alone says what is still owed.
-    """
+class Detectors(TunedFleet):
+    """One runner for each `Settings` in use."""
 
     def __init__(self, tuning: Tuning, *, threads: int = 1, windows: bool = False) -> None:
         self.tuning = tuning
@@ -78,7 +75,6 @@ class Detectors:
         return output
 
     def flush(self, names: Iterable[str]) -> Output:
-        """Settle what is open in these series, and forget them."""
         ending: dict[Runner, list[str]] = defaultdict(list, {self._runner(self.tuning.settings): []})
         for name in sorted(self._homes.keys() & names):
             ending[self._homes.pop(name)].append(name)

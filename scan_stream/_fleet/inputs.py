@@ -19,7 +19,7 @@ def codes_and_names(series: pa.DictionaryArray) -> tuple[NDArray[Any], list[str]
     return codes.to_numpy(), series.dictionary.take(codes).to_pylist()
 
 
-def time_words(times: pa.Array | None, count: int, clock: Clock | None) -> tuple[Ints, Clock | None]:
+def timestamps_of(times: pa.Array | None, count: int, clock: Clock | None) -> tuple[Ints, Clock | None]:
     """The times of `count` rows as the engine keeps them, and their clock, which the first times set."""
     if times is None or pa.types.is_null(times.type):
         return np.full(count, NO_TIME), clock

@@ -14,15 +14,15 @@ from scan_stream._engine.clock import Clock, seconds_of
 from scan_stream._engine.column_findings import JointRecord
 from scan_stream._engine.engine import NO_TIMES
 from scan_stream._engine.events import to_batch
+from scan_stream._engine.fleet import Output
 from scan_stream._engine.intake import LARGEST_VALUE
 from scan_stream._engine.latest import Latest
-from scan_stream._engine.runner import Output
-from scan_stream._fleet.inputs import codes_and_names, time_words
-from scan_stream._fleet.retuning import Restart, needing_restart
+from scan_stream._fleet.inputs import codes_and_names, timestamps_of
+from scan_stream._fleet.retuning import Restart, TunedFleet, needing_restart
 from scan_stream._fleet.tuning import Tuning
 from scan_stream._joint.detector import records_of
 from scan_stream._joint.inputs import MOST_COLUMNS
-from scan_stream._joint.rows import LineUp, Readings, Rows, split_name
+from scan_stream._joint.rows import Arrivals, JointRows, LineUp, split_name
 from scan_stream._joint.series import JointSeries
 from scan_stream._joint.stored import pack, unpack
 
@@ -36,9 +36,12 @@ class _Joint:
     line_up: LineUp = field(default_factory=LineUp)
     members: dict[str, int] = field(default_factory=dict)  # the source's names for its columns, if held
 
-    def feed(self, rows: Rows) -> list[tuple[int, str, JointRecord]]:
-        seen, words = self.series.columns.seen, rows.words if self.series.columns.clock else NO_TIMES
-        events = self.series.feed(rows.x, words)
+    def feed(self, rows: JointRows) -> list[tuple[int, str, JointRecord]]:
+        seen, timestamps = (
+            self.series.columns.seen,
+            rows.timestamps if self.series.columns.clock else NO_TIMES,
+        )
+        events = self.series.feed(rows.x, timestamps)
         return [(int(rows.closers[each.detected_index - seen]), self.name, each) for each in events]
 
     def end(self) -> list[tuple[int, str, JointRecord]]:
@@ -49,17 +52,21 @@ class _Joint:
         return pack(self.series, {"members": self.members, "open": self.line_up.to_json()})
 
 
-class JointDetectors:
-    """Serves where `Detectors` does, under the same names. A joint series ends with its last column."""
+class JointDetectors(TunedFleet):
+    """A joint series ends with its last column."""
 
     def __init__(self, tuning: Tuning) -> None:
         self.tuning = tuning
         self.retiring: set[str] = set()  # joint series
-        self.missing = 0
+        self._missing = 0
         self._clock: Clock | None = None
         self._joints: dict[str, _Joint] = {}
         self._homes: dict[str, _Joint] = {}  # by the source's name for each column
         self._has_warned = False
+
+    @property
+    def missing(self) -> int:
+        return self._missing
 
     @property
     def names(self) -> KeysView[str]:
@@ -73,8 +80,10 @@ class JointDetectors:
     def time_type(self, kind: pa.DataType | None) -> None:
         self._clock = None if kind is None else Clock.of(kind)
 
+    def series_of(self, name: str) -> str:
+        return split_name(name)[0]
+
     def without_room(self, names: list[str]) -> list[str]:
-        """Those of these new series that would take their joint series past its limit."""
         columns: dict[str, set[str]] = {}
         refused = []
         for name in names:
@@ -88,15 +97,15 @@ class JointDetectors:
         return refused
 
     def feed(self, series: pa.DictionaryArray, values: Floats, times: pa.Array | None) -> Output:
-        words, self._clock = time_words(times, len(values), self._clock)
-        self.missing += len(values) - int(np.count_nonzero(np.abs(values) <= LARGEST_VALUE))
+        timestamps, self._clock = timestamps_of(times, len(values), self._clock)
+        self._missing += len(values) - int(np.count_nonzero(np.abs(values) <= LARGEST_VALUE))
         joints, owners, columns = self._sort_out(series)
-        readings = Readings(columns, values, words, seconds_of(words, self._clock))
+        readings = Arrivals(columns, values, timestamps, seconds_of(timestamps, self._clock))
         order = owners.argsort(kind="stable")
         raised = []
         for joint, own in zip(joints, np.split(order, np.bincount(owners).cumsum()), strict=False):
             joint.series.columns.set_clock(self._clock)
-            new = readings if len(joints) == 1 else Readings._make(part[own] for part in readings)
+            new = readings if len(joints) == 1 else Arrivals._make(part[own] for part in readings)
             rows = joint.line_up.push(new, len(joint.series.columns.names))
             raised += joint.feed(rows._replace(closers=own[rows.closers]))
         return self._output(sorted(raised, key=lambda each: each[0]))

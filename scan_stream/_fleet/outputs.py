@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 import pyarrow as pa
 
-from scan_stream._engine.runner import Output
+from scan_stream._engine.fleet import Output
 
 
 def joined(outputs: Sequence[Output]) -> Output:

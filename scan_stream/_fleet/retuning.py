@@ -5,7 +5,9 @@ from __future__ import annotations
 import functools
 from collections.abc import Container, Mapping
 from dataclasses import dataclass
+from typing import Protocol
 
+from scan_stream._engine.fleet import Fleet, Output
 from scan_stream._engine.plan import make_plan
 from scan_stream._fleet.tuning import Tuning
 from scan_stream._settings import Settings, to_dict
@@ -42,6 +44,26 @@ class Restart:
             f"it was saved with other settings ({', '.join(self.settings)}), "
             f"and changing those restarts the series {min(self.names)!r}{others}."
         )
+
+
+class TunedFleet(Fleet, Protocol):
+    """One that follows a tuning, which may change.
+
+    A series that new settings restart or ignore is *retiring*: it stays under its old ones until `retire`
+    settles its open alerts. So retuning raises no event itself, and the state alone says what is still owed.
+    """
+
+    tuning: Tuning
+    retiring: set[str]
+
+    def restart_under(self, tuning: Tuning) -> Restart | None: ...
+
+    def retune(self, tuning: Tuning) -> None: ...
+
+    def retire(self) -> Output: ...
+
+    def load(self, name: str, data: bytes) -> None:
+        """Take up what `dump` gave, under the settings that it was saved with."""
 
 
 @functools.lru_cache(maxsize=1024)

@@ -19,11 +19,11 @@ from numpy.typing import NDArray
 from scan_connectors.contract import Silenced
 from scan_core.jit import Floats, Ints
 from scan_stream._engine.clock import Clock, seconds_of
+from scan_stream._engine.fleet import Output
 from scan_stream._engine.intake import LARGEST_VALUE
 from scan_stream._engine.latest import Latest
-from scan_stream._engine.runner import Output
-from scan_stream._fleet.arrivals import HEARD, SLACK, SOURCE, TURN, Rows, hear
-from scan_stream._fleet.inputs import codes_and_names, time_words
+from scan_stream._fleet.arrivals import LAST_SEEN, SLACK, SOURCE, TRANSITION, Receipts, receive
+from scan_stream._fleet.inputs import codes_and_names, timestamps_of
 from scan_stream._fleet.silence_events import to_output
 from scan_stream._fleet.tuning import Tuning
 from scan_stream._state.records import NO_TIME
@@ -42,13 +42,13 @@ class Silence:
         self._most_gone = most_gone
         self._slots: dict[str, int] = {}
         self._names: list[str] = []
-        self._room = np.zeros(0, HEARD)  # `_heard`, and spare records for series to come
+        self._room = np.zeros(0, LAST_SEEN)  # `_last_seen`, and spare records for series to come
         self._source = np.array([(0, math.nan, 0.0)], SOURCE)
         self._gone: dict[str, None] = {}  # forgotten while silent, and owed an event if they return
         self._now = 0.0
 
     @property
-    def _heard(self) -> NDArray[Any]:
+    def _last_seen(self) -> NDArray[Any]:
         return self._room[: len(self._names)]
 
     @property
@@ -57,32 +57,36 @@ class Silence:
 
     @property
     def silent(self) -> int:
-        return int(np.count_nonzero(self._heard["silent"]))
+        return int(np.count_nonzero(self._last_seen["silent"]))
 
-    def hear(
+    def receive(
         self, series: pa.DictionaryArray, values: Floats, times: pa.Array | None, late: NDArray[np.bool_]
     ) -> Output:
         codes, names = codes_and_names(series)
         slots = np.zeros(len(series.dictionary), np.int64)
         slots[codes] = [self._slot(name) for name in names]
-        words, self.clock = time_words(times, len(values), self.clock)
+        timestamps, self.clock = timestamps_of(times, len(values), self.clock)
         readings = np.where(np.abs(values) <= LARGEST_VALUE, values, np.nan)
-        rows = Rows(slots[series.indices.to_numpy()], readings, seconds_of(words, self.clock), words, late)
-        spans = float(self._heard["span"].min()), max(self._tuning.silences)
-        turns = np.empty(2 * len(values), TURN)
-        return self._output(turns[: hear(self._heard, self._source, rows, spans, self._wall_clock(), turns)])
+        rows = Receipts(
+            slots[series.indices.to_numpy()], readings, seconds_of(timestamps, self.clock), timestamps, late
+        )
+        spans = float(self._last_seen["span"].min()), max(self._tuning.silences)
+        transitions = np.empty(2 * len(values), TRANSITION)
+        return self._output(
+            transitions[
+                : receive(self._last_seen, self._source, rows, spans, self._wall_clock(), transitions)
+            ]
+        )
 
     def judge_live(self, caught_up: float) -> Output:
         """`caught_up` is a time by the wall clock: all that the source held then has been heard."""
-        heard = self._heard
-        waited, lead = caught_up - heard["received"], self._source[0]["elapsed"] - heard["elapsed"]
-        overdue = (waited > heard["span"]) | (
-            (waited > GRACE_SECONDS) & (lead > SPANS_OF_LEAD * heard["span"])
-        )
-        overdue &= heard["silent"] == 0
+        last = self._last_seen
+        waited, lead = caught_up - last["received"], self._source[0]["elapsed"] - last["elapsed"]
+        overdue = (waited > last["span"]) | ((waited > GRACE_SECONDS) & (lead > SPANS_OF_LEAD * last["span"]))
+        overdue &= last["silent"] == 0
         # Both clocks grow with the row, so for each span one row parts the silent series from the others.
-        for span in np.unique(heard["span"][overdue]).tolist():
-            row = int(heard["row"][overdue & (heard["span"] == span)].max())
+        for span in np.unique(last["span"][overdue]).tolist():
+            row = int(last["row"][overdue & (last["span"] == span)].max())
             self.silenced = self.silenced | {"rows": self.silenced.get("rows", {}) | {repr(span): row}}
         return self.recall(self.silenced if overdue.any() else {})
 
@@ -95,18 +99,18 @@ class Silence:
 
     def recall(self, silenced: Silenced) -> Output:
         """Make silent the series that these verdicts cover, and return the events of those that were not."""
-        heard = self._heard
-        judged = np.zeros(len(heard), np.bool_)
+        last = self._last_seen
+        judged = np.zeros(len(last), np.bool_)
         for span, row in silenced.get("rows", {}).items():
-            judged |= (heard["span"] == float(span)) & (heard["row"] <= row)
+            judged |= (last["span"] == float(span)) & (last["row"] <= row)
         if "end" in silenced:
             front, row = silenced["end"]
-            judged |= (front - heard["time"] > heard["span"] + SLACK) & (heard["row"] <= row)
+            judged |= (front - last["time"] > last["span"] + SLACK) & (last["row"] <= row)
         return self._fall_silent(np.flatnonzero(judged))
 
     def expire(self, names: list[str]) -> Output:
         slots = np.array([self._slots[name] for name in names if name in self._slots], np.int64)
-        slots = slots[np.isfinite(self._heard["span"][slots])]
+        slots = slots[np.isfinite(self._last_seen["span"][slots])]
         output = self._fall_silent(slots)
         self._gone |= dict.fromkeys(self._names[slot] for slot in slots.tolist())
         self._gone = dict.fromkeys(list(self._gone)[-self._most_gone :])
@@ -117,7 +121,8 @@ class Silence:
         kept = np.ones(len(self._names), np.bool_)
         kept[[self._slots[name] for name in names if name in self._slots]] = False
         self._hold(
-            [name for name, keep in zip(self._names, kept.tolist(), strict=True) if keep], self._heard[kept]
+            [name for name, keep in zip(self._names, kept.tolist(), strict=True) if keep],
+            self._last_seen[kept],
         )
 
     def retune(self, tuning: Tuning, names: Iterable[str], latest: Callable[[str], Latest]) -> None:
@@ -129,23 +134,23 @@ class Silence:
             if is_new:
                 self._start_from(self._room[slot], latest(name))
             self._room[slot]["span"] = self._span(name)
-        self._heard["silent"][np.isinf(self._heard["span"])] = 0
+        self._last_seen["silent"][np.isinf(self._last_seen["span"])] = 0
 
     def dump(self) -> tuple[dict[str, Any], bytes]:
         header = {"series": self._names, "gone": list(self._gone), "silenced": self.silenced}
-        return header, self._source.tobytes() + self._heard.tobytes()
+        return header, self._source.tobytes() + self._last_seen.tobytes()
 
     def load(self, header: dict[str, Any], data: bytes) -> None:
         self._source = np.frombuffer(data, SOURCE, 1).copy()
         self._hold(
-            header["series"], np.frombuffer(data, HEARD, len(header["series"]), SOURCE.itemsize).copy()
+            header["series"], np.frombuffer(data, LAST_SEEN, len(header["series"]), SOURCE.itemsize).copy()
         )
         self._gone, self.silenced = dict.fromkeys(header["gone"]), header["silenced"]
         # The machine that saved this may have had a clock that was ahead.
-        np.minimum(self._heard["received"], self._wall_clock(), out=self._heard["received"])
+        np.minimum(self._last_seen["received"], self._wall_clock(), out=self._last_seen["received"])
 
-    def _hold(self, names: list[str], heard: NDArray[Any]) -> None:
-        self._names, self._room = names, heard
+    def _hold(self, names: list[str], last: NDArray[Any]) -> None:
+        self._names, self._room = names, last
         self._slots = {name: slot for slot, name in enumerate(names)}
 
     def _slot(self, name: str) -> int:
@@ -160,11 +165,11 @@ class Silence:
             self._room[slot] = (span, is_silent, 0, nothing, 0, nothing, NO_TIME, nothing, nothing, 0, 0, 0)
         return self._slots[name]
 
-    def _start_from(self, heard: Any, latest: Latest) -> None:
-        heard["seen"], heard["index"], heard["word"] = latest.seen, latest.reading + 1, latest.time
-        heard["time"] = heard["previous"] = seconds_of(np.array([latest.time]), self.clock)[0]
-        heard["row"], heard["elapsed"] = self._source[0]["rows"], self._source[0]["elapsed"]
-        heard["received"] = self._wall_clock()
+    def _start_from(self, last: Any, latest: Latest) -> None:
+        last["seen"], last["index"], last["timestamp"] = latest.seen, latest.reading + 1, latest.time
+        last["time"] = last["previous"] = seconds_of(np.array([latest.time]), self.clock)[0]
+        last["row"], last["elapsed"] = self._source[0]["rows"], self._source[0]["elapsed"]
+        last["received"] = self._wall_clock()
 
     def _span(self, name: str) -> float:
         treatment = self._tuning.of(name)
@@ -175,13 +180,17 @@ class Silence:
         return self._now
 
     def _fall_silent(self, slots: Ints) -> Output:
-        slots = slots[self._heard["silent"][slots] == 0]
-        self._heard["silent"][slots] = 1
-        heard, turns = self._heard[slots], np.empty(len(slots), TURN)
-        turns["row"], turns["slot"], turns["after"] = -1, slots, np.nan
-        turns["index"], turns["word"], turns["before"] = heard["index"], heard["word"], heard["value"]
-        return self._output(turns)
+        slots = slots[self._last_seen["silent"][slots] == 0]
+        self._last_seen["silent"][slots] = 1
+        last, transitions = self._last_seen[slots], np.empty(len(slots), TRANSITION)
+        transitions["row"], transitions["slot"], transitions["after"] = -1, slots, np.nan
+        transitions["index"], transitions["timestamp"], transitions["before"] = (
+            last["index"],
+            last["timestamp"],
+            last["value"],
+        )
+        return self._output(transitions)
 
-    def _output(self, turns: NDArray[Any]) -> Output:
-        names = [self._names[slot] for slot in turns["slot"].tolist()]
-        return to_output(turns, names, self._heard["span"][turns["slot"]], self.clock)
+    def _output(self, transitions: NDArray[Any]) -> Output:
+        names = [self._names[slot] for slot in transitions["slot"].tolist()]
+        return to_output(transitions, names, self._last_seen["span"][transitions["slot"]], self.clock)

@@ -14,6 +14,8 @@ from typing import Any, NamedTuple
 from scan_connectors.errors import UsageError
 from scan_stream._errors import in_names
 from scan_stream._settings import Settings, differences, from_dict, to_dict
+from scan_stream.views._choice import custom_in, from_names, to_names
+from scan_stream.views._interface import View
 
 log = logging.getLogger(__name__)
 
@@ -76,6 +78,10 @@ class Tuning:
     def silences(self) -> set[float]:
         return {treatment.silence for treatment in self.treatments()} - {0.0}
 
+    @property
+    def custom_views(self) -> list[View]:
+        return [view for each in self.treatments() for view in custom_in(each.settings.views)]
+
     def warn_of_idle_rules(self) -> None:
         if self._unmatched and self.of.cache_info().misses:
             idle = "; ".join(str(self.rules[number]) for number in sorted(self._unmatched))
@@ -88,12 +94,23 @@ class Tuning:
     def as_stored(self, header: Mapping[str, Any]) -> Tuning:
         """The tuning that a state was saved under. What its release did not have is taken from this one."""
         stored = header["settings"]
-        rules = [Rule(rule["match"], _without(rule, ["match"])) for rule in header.get("rules", ())]
+        rules = [
+            Rule(rule["match"], self._with_views(_without(rule, ["match"])))
+            for rule in header.get("rules", ())
+        ]
         if "views" not in stored:  # version 1, which had no rules: ours apply to the settings that it lacked
             known = [*stored, *Treatment._fields]
             rules = [Rule(rule.patterns, _without(rule.changes, known)) for rule in self.rules]
         saved = Tuning(from_dict(stored, self.settings), rules, header.get("silence", 0.0))
         return self if saved.to_json() == self.to_json() else saved
+
+    def _with_views(self, changes: dict[str, Any]) -> dict[str, Any]:
+        """A stored rule only names a user's view."""
+        return (
+            changes | {"views": from_names(changes["views"], self.custom_views)}
+            if "views" in changes
+            else changes
+        )
 
     def changes_from(self, old: Tuning) -> str:
         """For the log: "min_score was 4.0, is now 5.0; the rules have changed"."""
@@ -107,7 +124,8 @@ class Tuning:
 
 
 def _plain(changes: Mapping[str, Any]) -> dict[str, Any]:
-    return {name: list(value) if isinstance(value, tuple) else value for name, value in changes.items()}
+    plain = {name: list(value) if isinstance(value, tuple) else value for name, value in changes.items()}
+    return plain | {"views": to_names(plain["views"])} if "views" in plain else plain
 
 
 def _without(fields: Mapping[str, Any], names: Sequence[str]) -> dict[str, Any]:

@@ -88,19 +88,19 @@ class ColumnDetectors:
         if self.seen:
             self._absent[name] = np.arange(self.kept) < self.seen
 
-    def feed(self, x: Floats, words: Ints) -> list[tuple[str, Record]]:
+    def feed(self, x: Floats, timestamps: Ints) -> list[tuple[str, Record]]:
         """`x` has a contiguous row for each column, of at most `kept` points. Return the columns' events."""
-        self._note(x, words)
-        positions = positions_of(words, self.clock, self.settings)
+        self._note(x, timestamps)
+        positions = positions_of(timestamps, self.clock, self.settings)
         return [
             (name, event)
             for name, row, values in zip(self.names, self._rows, x, strict=True)
-            for event in self._engine.feed(row, values, words, positions).events
+            for event in self._engine.feed(row, values, timestamps, positions).events
         ]
 
-    def _note(self, x: Floats, words: Ints) -> None:
+    def _note(self, x: Floats, timestamps: Ints) -> None:
         start, self.seen = self.seen, self.seen + x.shape[1]
-        self.last_time = int(words[-1]) if words.size else NO_TIME
+        self.last_time = int(timestamps[-1]) if timestamps.size else NO_TIME
         usable = is_usable(x, self.settings.transform)
         if usable.all() and not self._absent:
             return

@@ -37,7 +37,7 @@ class JointDetector:
         """Whatever may refuse a chunk, before anything has changed."""
         check_count(len({*self.series.columns.names, *(table.names or ())}))
 
-    def feed(self, table: Table, words: Ints, clock: Clock | None) -> list[JointRecord]:
+    def feed(self, table: Table, timestamps: Ints, clock: Clock | None) -> list[JointRecord]:
         """A column that a chunk lacks is missing there, and one that is new was missing so far."""
         columns, x = self.series.columns, table.x
         columns.set_clock(clock)
@@ -48,7 +48,7 @@ class JointDetector:
                     columns.add(name)
             x = np.full((self.width, x.shape[1]), np.nan)
             x[[columns.names.index(name) for name in names]] = table.x
-        return self._kept(self.series.feed(x, words))
+        return self._kept(self.series.feed(x, timestamps))
 
     def settle(self) -> list[JointRecord]:
         return self._kept(self.series.settle())
@@ -78,8 +78,13 @@ class Matrix:
     """A whole joint series, kept so that its result can be drawn, measured and voted on again."""
 
     table: Table
-    words: Ints
+    timestamps: Ints
     clock: Clock | None
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(
+            zip(("table", "timestamps", "clock"), state.values(), strict=True)
+        )  # one had another name
 
     @property
     def names(self) -> list[str]:
@@ -88,7 +93,7 @@ class Matrix:
     def finals(self, settings: Settings) -> tuple[list[JointRecord], int]:
         """The changes, and the count of missing values."""
         detector = JointDetector(settings)
-        events = detector.feed(self.table, self.words, self.clock) + detector.settle()
+        events = detector.feed(self.table, self.timestamps, self.clock) + detector.settle()
         return [each for each in events if each.status == FINAL], detector.series.columns.missing
 
     def scans(self, settings: Settings) -> Iterator[Scan]:
@@ -96,8 +101,8 @@ class Matrix:
         engine = engine_for(settings)
         for name, values in zip(self.names, self.table.x, strict=True):
             row = engine.new_row()
-            points = take(engine.plan, engine.windows, row, values, self.words, NO_VALUES)
-            yield Scan(points, [], name, self.clock, values.size, head_of(row).missing, self.words)
+            points = take(engine.plan, engine.windows, row, values, self.timestamps, NO_VALUES)
+            yield Scan(points, [], name, self.clock, values.size, head_of(row).missing, self.timestamps)
 
 
 def records_of(events: Sequence[JointRecord]) -> tuple[Records, list[str]]:

@@ -16,16 +16,16 @@ _PAUSE = 0.75
 _PART = re.compile(r"((?:[^/\\]|\\.?)*)(/?)", re.DOTALL)
 
 
-class Readings(NamedTuple):
+class Arrivals(NamedTuple):
     columns: Ints
     values: Floats
-    words: Ints
+    timestamps: Ints
     seconds: Floats  # NaN where there is no time
 
 
-class Rows(NamedTuple):
+class JointRows(NamedTuple):
     x: Floats  # a row for each column
-    words: Ints
+    timestamps: Ints
     closers: Ints  # which of the new readings ended each
 
 
@@ -55,26 +55,26 @@ class LineUp:
 
     def __init__(self, stored: list[list[Any]] | None = None) -> None:
         kinds = (np.int64, np.float64, np.int64, np.float64)
-        self._open = Readings._make(map(np.array, stored or [[]] * 4, kinds))
+        self._open = Arrivals._make(map(np.array, stored or [[]] * 4, kinds))
 
     def to_json(self) -> list[list[Any]]:
         return [part.tolist() for part in self._open]
 
-    def push(self, new: Readings, width: int) -> Rows:
+    def push(self, new: Arrivals, width: int) -> JointRows:
         held = self._open.columns.size
-        readings = Readings._make(map(np.concatenate, zip(self._open, new, strict=True)))
+        readings = Arrivals._make(map(np.concatenate, zip(self._open, new, strict=True)))
         edges, closers = _edges(readings.columns, readings.seconds)
         return self._close(readings, edges, closers - held, width)
 
-    def drain(self, width: int) -> Rows:
+    def drain(self, width: int) -> JointRows:
         edges = np.unique([0, self._open.columns.size])
         return self._close(self._open, edges, np.full(edges.size - 1, -1), width)
 
-    def _close(self, readings: Readings, edges: Ints, closers: Ints, width: int) -> Rows:
+    def _close(self, readings: Arrivals, edges: Ints, closers: Ints, width: int) -> JointRows:
         used, x = edges[-1], np.full((width, closers.size), np.nan)
         x[readings.columns[:used], np.arange(closers.size).repeat(np.diff(edges))] = readings.values[:used]
-        self._open = Readings._make(part[used:].copy() for part in readings)
-        return Rows(x, readings.words[edges[:-1]], closers)
+        self._open = Arrivals._make(part[used:].copy() for part in readings)
+        return JointRows(x, readings.timestamps[edges[:-1]], closers)
 
 
 @kernel

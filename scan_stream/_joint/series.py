@@ -29,12 +29,12 @@ class JointSeries:
         self._wait = max(plan.delay - largest, 3 * plan.side // 4)
         self.rules = JointRules(settings.min_score, settings.routine == "hide", self._beat)
 
-    def feed(self, x: Floats, words: Ints) -> list[JointRecord]:
-        """`x` has a contiguous row for each column. `words` are the times, or empty."""
+    def feed(self, x: Floats, timestamps: Ints) -> list[JointRecord]:
+        """`x` has a contiguous row for each column. `timestamps` are the times, or empty."""
         start = 0
         while start < x.shape[1]:
             stop = start + self._beat - self.columns.seen % self._beat
-            self.rules.take(self.columns.feed(x[:, start:stop], words[start:stop]), announce=True)
+            self.rules.take(self.columns.feed(x[:, start:stop], timestamps[start:stop]), announce=True)
             if not self.columns.seen % self._beat:
                 self._survey(ended=False)
             start = stop

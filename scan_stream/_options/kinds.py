@@ -11,7 +11,9 @@ from typing import Any
 import click
 
 from scan_connectors.durations import seconds_in
-from scan_stream._settings import VIEWS
+from scan_stream.views._choice import import_view
+from scan_stream.views._interface import View
+from scan_stream.views._registry import BUILT_IN
 
 
 @dataclass(frozen=True)
@@ -73,11 +75,14 @@ def _window_sizes(text: str) -> tuple[int, ...]:
         raise ValueError(f"{text!r} is not a list of whole numbers, such as 16,32,64.") from None
 
 
-def _views(text: str) -> tuple[str, ...]:
-    names = tuple(name.strip() for name in text.split(","))
-    if unknown := [name for name in names if name not in VIEWS]:
-        raise ValueError(f"there is no view {unknown[0]!r}. Choose from {','.join(VIEWS)}.")
-    return names
+def _views(text: str) -> tuple[str | View, ...]:
+    names = [name.strip() for name in text.split(",")]
+    if unknown := [name for name in names if name not in BUILT_IN and ":" not in name]:
+        raise ValueError(
+            f"there is no view {unknown[0]!r}. Choose from {','.join(BUILT_IN)}, "
+            "or give your own as MODULE:NAME."
+        )
+    return tuple(name if name in BUILT_IN else import_view(name) for name in names)
 
 
 def _period(text: str) -> float | str:

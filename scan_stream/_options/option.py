@@ -7,7 +7,8 @@ from dataclasses import KW_ONLY, dataclass
 from typing import Any, NamedTuple
 
 from scan_stream._options.kinds import Kind
-from scan_stream._settings import VIEWS, Settings
+from scan_stream._settings import Settings
+from scan_stream.views._registry import BUILT_IN
 
 
 class Offered(enum.Flag):
@@ -57,7 +58,7 @@ def setting(name: str, kind: Kind, help: str, *, default_is: str | None = None) 
 
 
 def _shown(default: object) -> str:
-    if default == VIEWS:
+    if default == BUILT_IN:
         return "all"
     if isinstance(default, tuple):
         return f"{len(default)} sizes from {min(default)} to {max(default)}"

@@ -10,7 +10,8 @@ from scan_connectors.registry import SOURCES
 from scan_stream._options import kinds
 from scan_stream._options.kinds import COLUMN, FILE, INTEGER, NAME, NUMBER, SPAN, SWITCH, Kind, choice, whole
 from scan_stream._options.option import COMMANDS, READERS, Offered, Option, Sources, setting
-from scan_stream._settings import VIEWS, Settings
+from scan_stream._settings import Settings
+from scan_stream.views._registry import BUILT_IN
 
 MOST_PANELS = 12
 _MAX_DEFAULT_THREADS = 8
@@ -150,7 +151,9 @@ TABLE = {
             choice("none", "diff", "log-diff"),
             "Watch the rate of a counter (diff), or the returns of a price (log-diff).",
         ),
-        setting("views", kinds.VIEW_NAMES, f"What to look for: {', '.join(VIEWS)}."),
+        setting(
+            "views", kinds.VIEW_NAMES, f"What to look for: {', '.join(BUILT_IN)}, or your own MODULE:NAME."
+        ),
     ),
     "Cycles and schedules": (
         setting(

@@ -12,10 +12,8 @@ from scan_connectors.contract import Batch
 from scan_connectors.errors import DataError
 from scan_connectors.phrases import Phrase
 from scan_connectors.support.throttle import Throttle
-from scan_stream._fleet.detectors import Detectors
-from scan_stream._fleet.joint import JointDetectors
+from scan_stream._fleet.retuning import TunedFleet
 from scan_stream._joint.inputs import MOST_COLUMNS
-from scan_stream._joint.rows import split_name
 from scan_stream._run.rows import names_in_use, take
 from scan_stream._run.setup import Setup
 from scan_stream._run.stats import Stats
@@ -24,7 +22,7 @@ _warn = Throttle(logging.getLogger(__name__))
 
 
 class Admission:
-    def __init__(self, setup: Setup, detectors: Detectors | JointDetectors) -> None:
+    def __init__(self, setup: Setup, detectors: TunedFleet) -> None:
         self.last_seen: dict[str, int] = {}  # every series held, and the epoch of its latest point
         self.newcomers: list[str] = []  # the series that the latest batch started
         self._setup = setup
@@ -37,7 +35,7 @@ class Admission:
             kept = _without(batch, ignored)
             stats.ignored += len(batch.values) - len(kept.values)
             return self.admit(kept, epoch, stats)
-        if isinstance(self._detectors, JointDetectors) and (wide := self._detectors.without_room(new)):
+        if wide := self._detectors.without_room(new):
             kept = self._refuse_columns(batch, wide)
             stats.refused += len(batch.values) - len(kept.values)
             return self.admit(kept, epoch, stats)
@@ -60,7 +58,7 @@ class Admission:
         problem = Phrase(
             "{!r} has more than {} columns, the most for {--joint}. "
             "Choose some with {--value}, or part them with {--key}.",
-            split_name(names[0])[0],
+            self._detectors.series_of(names[0]),
             MOST_COLUMNS,
         )
         if self._setup.stop_at_limit:

@@ -14,7 +14,7 @@ import pyarrow.compute as pc
 
 from scan_connectors.contract import Batch, PartitionedSource, Sink, Source
 from scan_connectors.errors import UsageError
-from scan_stream._engine.runner import Output
+from scan_stream._engine.fleet import Output
 from scan_stream._fleet.tuning import Rule, Tuning
 from scan_stream._run.metrics import serve_metrics
 from scan_stream._run.partitions import Partitions

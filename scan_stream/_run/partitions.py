@@ -8,7 +8,7 @@ import math
 from scan_connectors.contract import Batch, PartitionKey, Silenced, topic_of
 from scan_connectors.phrases import CommandOnly, Mention, Phrase
 from scan_connectors.support.throttle import Throttle
-from scan_stream._engine.runner import Output
+from scan_stream._engine.fleet import Output
 from scan_stream._run.pipeline import Pipeline
 from scan_stream._run.setup import Setup
 from scan_stream._run.short_series import ShortSeries

@@ -20,11 +20,12 @@ from scan_connectors.contract import Batch, Silenced
 from scan_connectors.errors import DataError, OtherOptionsError, RestartError, UsageError
 from scan_connectors.phrases import Mention, Verbatim
 from scan_stream._engine.clock import Clock
+from scan_stream._engine.fleet import Output
 from scan_stream._engine.latest import Latest
-from scan_stream._engine.runner import Output
 from scan_stream._fleet.detectors import Detectors
 from scan_stream._fleet.joint import JointDetectors
 from scan_stream._fleet.outputs import joined
+from scan_stream._fleet.retuning import TunedFleet
 from scan_stream._fleet.silence import Silence
 from scan_stream._fleet.tuning import Tuning
 from scan_stream._run.admission import Admission
@@ -48,7 +49,7 @@ class Pipeline:
 
     def __init__(self, setup: Setup, state: bytes | None = None) -> None:
         self._setup = setup
-        self._detectors: Detectors | JointDetectors = (
+        self._detectors: TunedFleet = (
             JointDetectors(setup.tuning)
             if setup.joint
             else Detectors(setup.tuning, threads=setup.threads, windows=setup.windows)
@@ -136,7 +137,7 @@ class Pipeline:
             output = self._detect(released, stats)
             output = output._replace(rows=rows[output.rows])
         if self.silence:
-            output = joined([output, self.silence.hear(batch.series, batch.values, batch.times, late)])
+            output = joined([output, self.silence.receive(batch.series, batch.values, batch.times, late)])
         return [output]
 
     def _check_times(self, times: pa.Array | None) -> None:
@@ -203,8 +204,8 @@ class Pipeline:
 
     def _latest(self, name: str) -> Latest:
         taken = self._detectors.latest(name) or Latest(0, -1, NO_TIME)
-        count, word = self._reorderer.holding(name) if self._reorderer else (0, NO_TIME)
-        return Latest(taken.seen + count, taken.seen + count - 1, word) if count else taken
+        count, timestamp = self._reorderer.holding(name) if self._reorderer else (0, NO_TIME)
+        return Latest(taken.seen + count, taken.seen + count - 1, timestamp) if count else taken
 
     @property
     def _time_type(self) -> pa.DataType | None:
@@ -229,8 +230,8 @@ class Pipeline:
         }
         blobs = list(self._dump_series())
         if self.silence:
-            header["heard"], heard = self.silence.dump()
-            blobs.append(heard)
+            header["heard"], last_seen = self.silence.dump()
+            blobs.append(last_seen)
         return b"".join(framing.pack(MAGIC, header, blobs))
 
     def _dump_series(self) -> Iterator[bytes]:

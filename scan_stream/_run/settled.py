@@ -10,7 +10,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from scan_stream._engine.runner import Output
+from scan_stream._engine.fleet import Output
 
 KEPT_PER_SERIES = 1024  # bounds the state of a source that ends and grows again and again
 

@@ -70,7 +70,7 @@ RecordArray = Annotated[Records, array_of(RECORD)]
 KnownArray = Annotated[Records, array_of(KNOWN)]
 
 
-class Fields(ctypes.Structure):
+class Struct(ctypes.Structure):
     """A record in Python. One that is taken from an array shares its memory."""
 
     def values(self) -> list[Any]:
@@ -85,7 +85,7 @@ def fields_of(dtype: np.dtype[Any]) -> list[tuple[str, Any]]:
     return [(name, np.ctypeslib.as_ctypes_type(dtype[name])) for name in dtype.names or ()]
 
 
-class Record(Fields):
+class Record(Struct):
     _fields_ = fields_of(RECORD)
 
     def copy(self) -> Self:
@@ -94,7 +94,7 @@ class Record(Fields):
         return other
 
 
-class PastChange(Fields):
+class PastChange(Struct):
     _fields_ = fields_of(PAST_CHANGE)
 
     @classmethod
@@ -102,11 +102,11 @@ class PastChange(Fields):
         return cls(*(getattr(change, field[0]) for field in cls._fields_))
 
 
-class Known(Fields):
+class Known(Struct):
     _fields_ = fields_of(KNOWN)
 
 
-def remove(records: Any, count: int, record: Fields) -> int:
+def remove(records: Any, count: int, record: Struct) -> int:
     """Take a record out of the first `count` of the array that it is in, and return the new count."""
     start, size = ctypes.addressof(record), ctypes.sizeof(record)
     ctypes.memmove(start, start + size, ctypes.addressof(records) + (count - 1) * size - start)

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from scan_core.jit import Floats, Ints, Records, kernel, leaf
 from scan_core.simd.memory import recast
 from scan_stream._state.plan import LOG_BINS, Plan
-from scan_stream._state.records import NO_TIME, PAST_CHANGE, RECORD, Fields, PastChange, Record, fields_of
+from scan_stream._state.records import NO_TIME, PAST_CHANGE, RECORD, PastChange, Record, Struct, fields_of
 
 HEAD = np.dtype(
     [
@@ -54,7 +54,7 @@ MEMORY_WORDS = 32  # a weight, and a deviation for each octave of the longest si
 _LOGS_WORDS = len(LOG_BINS) * LOG.itemsize // 8
 
 
-class Head(Fields):
+class Head(Struct):
     _fields_ = fields_of(HEAD)
 
 
@@ -123,7 +123,7 @@ def unpack_in_python(plan: Plan, row: Ints) -> State:
 
 
 def head_of(row: Ints) -> Head:
-    return Head.from_buffer(row)
+    return Head.from_buffer(row.data)
 
 
 def changes_in(plan: Plan, row: Ints) -> tuple[Any, Any]:
@@ -131,8 +131,8 @@ def changes_in(plan: Plan, row: Ints) -> tuple[Any, Any]:
     alerts = _HEAD_WORDS + _LOGS_WORDS + plan.sizes + MEMORY_WORDS + plan.most_votes
     past = alerts + plan.most_alerts * _RECORD_WORDS
     return (
-        (Record * plan.most_alerts).from_buffer(row, 8 * alerts),
-        (PastChange * plan.most_past).from_buffer(row, 8 * past),
+        (Record * plan.most_alerts).from_buffer(row.data, 8 * alerts),
+        (PastChange * plan.most_past).from_buffer(row.data, 8 * past),
     )
 
 

@@ -42,11 +42,11 @@ class Axis:
             ax.xaxis.set_major_formatter(ticker.StrMethodFormatter("{x:,.0f}"))
 
 
-def axis_of(indexes: Ints, words: Ints, clock: Clock | None) -> Axis:
+def axis_of(indexes: Ints, timestamps: Ints, clock: Clock | None) -> Axis:
     """A time that is missing or steps back is drawn at the latest one before it, if there are few such."""
     if clock is None or indexes.size < 2:
         return Axis(indexes.astype(np.float64), "index")
-    x = seconds_of(words, clock) / (_DAY if clock.is_calendar else 1)
+    x = seconds_of(timestamps, clock) / (_DAY if clock.is_calendar else 1)
     steady = np.fmax.accumulate(x)
     if np.count_nonzero(steady != x) > MOST_ASTRAY * x.size:
         return Axis(indexes.astype(np.float64), "index (the times are missing or out of order)")
@@ -57,7 +57,7 @@ def axis_of(indexes: Ints, words: Ints, clock: Clock | None) -> Axis:
     if not clock.is_calendar:
         return Axis(steady, "time (s)" if clock.is_duration else "time")
     steady += dates.date2num(np.datetime64("1970-01-01"))  # type: ignore[no-untyped-call]
-    zone = clock.to_python(words[first : first + 1])[0].tzinfo
+    zone = clock.to_python(timestamps[first : first + 1])[0].tzinfo
     return Axis(steady, f"time ({clock.zone})" if zone else "time", True, zone)
 
 

@@ -16,13 +16,12 @@ from scan_connectors.errors import UsageError
 from scan_connectors.files.order import judge_clock, ticks
 from scan_core.jit import Floats, Ints
 from scan_stream._engine.clock import Clock, seconds_of
-from scan_stream._fleet.inputs import codes_and_names, time_words
+from scan_stream._fleet.inputs import codes_and_names, timestamps_of
 from scan_stream._joint.inputs import MOST_COLUMNS
-from scan_stream._joint.rows import LineUp, split_name
-from scan_stream._joint.rows import Readings as Arrivals
+from scan_stream._joint.rows import Arrivals, LineUp, split_name
 from scan_stream._state.records import NO_TIME
 from scan_stream.plot._choice import Choice, listed
-from scan_stream.plot._spool import Chunk, Spool
+from scan_stream.plot._spool import Chunk, ReadingSpool
 
 log = logging.getLogger(__name__)
 
@@ -62,7 +61,7 @@ class Gathering:
         self.points = 0
         self._choice, self._most, self._is_ignored = Choice(patterns), most, is_ignored
         self._found: dict[str, Series] = {}
-        self._spool = Spool()
+        self._spool = ReadingSpool()
 
     def read(self, source: Source, on_batch: Callable[[Batch], None] = lambda batch: None) -> None:
         with closing(source.read(None)) as batches:  # type: ignore[type-var]
@@ -82,29 +81,29 @@ class Gathering:
             yield from self._spool.chunks(series.number)
             return
         whole = Chunk.joined(list(self._spool.chunks(series.number)))
-        order = self._ticks(whole.words).argsort(kind="stable")
+        order = self._ticks(whole.timestamps).argsort(kind="stable")
         yield Chunk._make(part[order] for part in whole)
 
     def rows(self, series: Series) -> Iterator[tuple[Floats, Ints]]:
         """Stretches of values, an array for each column, with their times. They line up as in a run."""
         if not self.joint:
-            yield from ((chunk.values[None], chunk.words) for chunk in self.chunks(series))
+            yield from ((chunk.values[None], chunk.timestamps) for chunk in self.chunks(series))
             return
         line_up, width = LineUp(), len(series.columns)
         for chunk in self.chunks(series):
-            rows = line_up.push(Arrivals(*chunk, seconds_of(chunk.words, self.clock)), width)
-            if rows.words.size:
-                yield rows.x, rows.words
+            rows = line_up.push(Arrivals(*chunk, seconds_of(chunk.timestamps, self.clock)), width)
+            if rows.timestamps.size:
+                yield rows.x, rows.timestamps
         rows = line_up.drain(width)
-        yield rows.x, rows.words
+        yield rows.x, rows.timestamps
 
     def whole(self, series: Series) -> Readings:
-        values, words = map(np.hstack, zip(*self.rows(series), strict=True))
+        values, timestamps = map(np.hstack, zip(*self.rows(series), strict=True))
         columns = dict(zip(series.columns, values, strict=True)) if self.joint else values[0]
-        return Readings(series.name, columns, self.times(words))
+        return Readings(series.name, columns, self.times(timestamps))
 
-    def times(self, words: Ints) -> pa.Array | None:
-        return self.clock.decode(words) if self.clock else None
+    def times(self, timestamps: Ints) -> pa.Array | None:
+        return self.clock.decode(timestamps) if self.clock else None
 
     def close(self) -> None:
         self._spool.close()
@@ -115,11 +114,11 @@ class Gathering:
         places[codes] = list(map(self._place_of, members))
         if len(self._found) > self._most:
             raise TooManySeriesError(listed(self._found))
-        words, self.clock = time_words(batch.times, len(batch.values), self.clock)
+        timestamps, self.clock = timestamps_of(batch.times, len(batch.values), self.clock)
         numbers, columns = places.take(batch.series.indices.to_numpy(), axis=0).T
         if (chosen := numbers >= 0).any():
             self.points += int(chosen.sum())
-            self._spool.add(numbers[chosen], Chunk(columns[chosen], batch.values[chosen], words[chosen]))
+            self._spool.add(numbers[chosen], Chunk(columns[chosen], batch.values[chosen], timestamps[chosen]))
 
     def _place_of(self, member: str) -> tuple[int, int]:
         """The numbers of the series and of the column that one of the source's names belongs to."""
@@ -142,7 +141,7 @@ class Gathering:
         latest: dict[int, Any] = {}
         for chunk in self._spool.chunks(series.number):
             for column in np.unique(chunk.columns).tolist():
-                stamps = self._ticks(chunk.words[chunk.columns == column])
+                stamps = self._ticks(chunk.timestamps[chunk.columns == column])
                 if stamps[0] < latest.get(column, stamps[0]) or (stamps[1:] < stamps[:-1]).any():
                     return True
                 latest[column] = stamps[-1]
@@ -151,9 +150,9 @@ class Gathering:
     def _can_sort(self, series: Series) -> bool:
         assert self.clock
         whole = Chunk.joined(list(self._spool.chunks(series.number)))
-        if (whole.words == NO_TIME).any():
+        if (whole.timestamps == NO_TIME).any():
             return False
-        stamps = self._ticks(whole.words[whole.columns == 0])
+        stamps = self._ticks(whole.timestamps[whole.columns == 0])
         step = judge_clock(stamps, np.zeros(stamps.size, np.int32), self.clock.type)
         if step and not step.newest_first:
             log.warning(
@@ -166,8 +165,8 @@ class Gathering:
         )
         return True
 
-    def _ticks(self, words: Ints) -> Any:
-        return ticks(self.times(words))
+    def _ticks(self, timestamps: Ints) -> Any:
+        return ticks(self.times(timestamps))
 
 
 def gather(

@@ -26,7 +26,7 @@ from scan_stream.views._base import BaseView
 _LONGEST_CURVE = 20_000  # a whole SWAL curve takes quadratic time, so a longer region is thinned
 
 
-class Mark(NamedTuple):
+class Marker(NamedTuple):
     """A change, among the points that the detector took in."""
 
     event: Event
@@ -51,7 +51,7 @@ class Track:
     values: Floats
     axis: Axis
     cycle: Floats | None  # about zero, and NaN where it was not known
-    marks: list[Mark]
+    marks: list[Marker]
     points: int  # missing ones too
 
 
@@ -72,7 +72,7 @@ class Vote(NamedTuple):
 class Evidence:
     index: int
     place: int
-    mark: Mark | None
+    mark: Marker | None
     settings: Settings
     needed: int
     tests: dict[int, Test]  # by window size; a size with no pair over this place is left out
@@ -112,11 +112,11 @@ def track_of(result: Result, *, exact: bool = False) -> Track:
     )
 
 
-def _marks(result: Result) -> list[Mark]:
+def _marks(result: Result) -> list[Marker]:
     views = {view.number: view for view in views_of(result.settings)}
     columns = (result._records[name].tolist() for name in ("view", "traits", "place", "lead", "lag"))
     return [
-        Mark(event, views[view], *rest) for event, view, *rest in zip(result.changes, *columns, strict=True)
+        Marker(event, views[view], *rest) for event, view, *rest in zip(result.changes, *columns, strict=True)
     ]
 
 

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 
 from scan_core.jit import Floats
 from scan_stream.plot import _style
-from scan_stream.plot._scan import Mark, Track
+from scan_stream.plot._scan import Marker, Track
 from scan_stream.plot._trace import trace
 
 BEFORE: dict[str, Any] = {"color": _style.LEVEL, "lw": 1.5, "zorder": 3}
@@ -22,7 +22,7 @@ _FEW = 100  # points; so few are drawn as dots too
 @dataclass(frozen=True)
 class Scene:
     track: Track
-    mark: Mark
+    mark: Marker
 
     def around(self, before: float, after: float | None = None) -> slice:
         """So many places on either side, as far as the series goes."""

@@ -23,14 +23,14 @@ class Chunk(NamedTuple):
 
     columns: Ints  # the number of each one's column, which is 0 unless the series is joint
     values: Floats
-    words: Ints  # their times, on the source's clock
+    timestamps: Ints  # their times, on the source's clock
 
     @classmethod
     def joined(cls, chunks: list[Chunk]) -> Chunk:
         return cls._make(map(np.concatenate, zip(*chunks, strict=True)))
 
 
-class Spool:
+class ReadingSpool:
     """The file is a row of blocks, in each of which the readings are grouped by series."""
 
     def __init__(self) -> None:
@@ -41,7 +41,7 @@ class Spool:
     def add(self, series: Ints, chunk: Chunk) -> None:
         """`series` has a number from 0 for each reading."""
         self._held.append(
-            (series, np.column_stack([chunk.columns, chunk.values.view(np.int64), chunk.words]))
+            (series, np.column_stack([chunk.columns, chunk.values.view(np.int64), chunk.timestamps]))
         )
         if sum(numbers.size for numbers, _ in self._held) >= _HELD:
             self._write()
@@ -92,5 +92,5 @@ class Spool:
 
 
 def _unpacked(data: bytearray) -> Chunk:
-    columns, values, words = np.frombuffer(data, np.int64).reshape(-1, _FIELDS).T.copy()
-    return Chunk(columns, values.view(np.float64), words)
+    columns, values, timestamps = np.frombuffer(data, np.int64).reshape(-1, _FIELDS).T.copy()
+    return Chunk(columns, values.view(np.float64), timestamps)

@@ -30,7 +30,7 @@ def draw(ax: Axes, result: Result, matrix: Matrix) -> None:
     """Each column fills a lane of its own, whatever its units. Its label gives its range."""
     summary = f"{_style.tally(result.changes)} in {_style.count(result.points, 'row')}"
     _style.frame(ax, _style.titled(result._series, summary))
-    axis = axis_of(np.arange(result.points), matrix.words, matrix.clock)
+    axis = axis_of(np.arange(result.points), matrix.timestamps, matrix.clock)
     axis.apply(ax)
     if result.points:
         margin = 0.005 * (axis.x[-1] - axis.x[0]) or 1

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from scan_stream._engine.events import Event
 
 
-class Kind(NamedTuple):
+class KindStyle(NamedTuple):
     name: str
     colour: str
     marker: str  # tells the kinds apart in grey, too
@@ -26,13 +26,13 @@ CYCLE = "#5e2f87"
 ACCENT = "#d55e00"
 MUTED = "#8a8a8a"
 KINDS = {
-    "mean": Kind("change of mean", ACCENT, "o"),
-    "variance": Kind("change of variance", "#009e73", "D"),
-    "shape": Kind("change of shape", "#cc79a7", "P"),
-    "trend": Kind("change of trend", "#0072b2", "^"),
-    "rhythm": Kind("change of rhythm", "#e69f00", "X"),
-    "stuck": Kind("sensor stuck or freed", "#000000", "s"),
-    "relation": Kind("change of relation", CYCLE, "v"),
+    "mean": KindStyle("change of mean", ACCENT, "o"),
+    "variance": KindStyle("change of variance", "#009e73", "D"),
+    "shape": KindStyle("change of shape", "#cc79a7", "P"),
+    "trend": KindStyle("change of trend", "#0072b2", "^"),
+    "rhythm": KindStyle("change of rhythm", "#e69f00", "X"),
+    "stuck": KindStyle("sensor stuck or freed", "#000000", "s"),
+    "relation": KindStyle("change of relation", CYCLE, "v"),
 }
 
 MOST_ASTRAY = 0.1  # share of times that may be missing or behind an earlier one, on an axis of time

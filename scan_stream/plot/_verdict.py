@@ -9,7 +9,7 @@ from scan_stream._engine.events import Event
 from scan_stream._settings import Settings
 from scan_stream._state.records import LESS_CYCLE, VOTED
 from scan_stream.plot import _style
-from scan_stream.plot._scan import Evidence, Mark
+from scan_stream.plot._scan import Evidence, Marker
 
 
 def heading(name: str, evidence: Evidence) -> str:
@@ -44,7 +44,7 @@ def _why_not(evidence: Evidence) -> str:
     return f"It won the vote, but was turned down or moved by {named or 'a neighbour'}."
 
 
-def _why(mark: Mark, settings: Settings) -> str:
+def _why(mark: Marker, settings: Settings) -> str:
     if mark.event.routine:
         return "The earlier switches foretold its time and its height, so it is no alarm."
     scored = f"scored {mark.event.score:.3g}, and {settings.min_score:g} is needed."

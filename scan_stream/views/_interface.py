@@ -132,6 +132,8 @@ class View(Protocol):
 class ViewError(RuntimeError):
     """A view of your own raised an error, or gave something that is no finding. The message names the view.
 
+    A detector that it comes from cannot go on. Restore that from its last saved state.
+
     Examples
     --------
     >>> import scan_stream as ss

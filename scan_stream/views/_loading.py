@@ -21,5 +21,5 @@ def load_views(chosen: Sequence[str | View]) -> tuple[BaseView, ...]:
 
 @functools.cache
 def _built_in(name: str) -> BaseView:
-    view: BaseView = getattr(importlib.import_module(f"{__package__}._{name}"), name.capitalize())()
+    view: BaseView = getattr(importlib.import_module(f"{__package__}._{name}"), f"{name.capitalize()}View")()
     return view

@@ -11,7 +11,7 @@ import pytest
 
 from benchmarks import _logs, _trees, _versus
 
-# A version from before the views, which notes how it is used.
+# A version that notes how it is used.
 STAND_IN = """
 import json, os, pathlib
 
@@ -26,7 +26,7 @@ class StreamDetector:
     def update(self, values):
         note("update")
 
-def detect(values, settings=None, times=None):
+def detect(values, settings=None, times=None, threads=1):
     note("detect", len(values), times is not None)
 """
 
@@ -56,8 +56,9 @@ def ours(tmp_path, monkeypatch):
 def test_each_version_gets_the_same_logs_and_its_own_cache(ours, tmp_path):
     theirs = make_tree(tmp_path / "theirs")
     log, noise = _logs.Log("log", np.zeros(3), pa.array([1, 2, 3])), _logs.Log("noise", np.zeros(5))
-    rows = list(_versus.detection_rows(theirs, [log], noise, repeats=1))
-    assert [row[:3] for row in rows] == [["log", "level", "3"], ["log", "all", "3"], ["noise", "all", "5"]]
+    jobs = [_versus.Job("logs", "detect", [log, log], 2, 0), _versus.Job("noise", "detect", [noise], 1, 0)]
+    rows = list(_versus.detection_rows(theirs, jobs, repeats=1))
+    assert [row[:2] for row in rows] == [["logs", "2"], ["noise", "1"]]
     for tree, cache in ((ours, "ours"), (theirs, None)):
         assert calls(tree) == [["detect", 3, True, cache]] * 4 + [["detect", 5, False, cache]] * 2
 
@@ -73,7 +74,7 @@ def test_each_first_use_has_a_new_cache(ours, tmp_path):
 def test_a_version_that_fails_is_named(ours, tmp_path):
     broken, log = make_tree(tmp_path / "broken", "raise ImportError"), _logs.Log("log", np.zeros(100_000))
     with pytest.raises(SystemExit, match="broken failed"):
-        list(_versus.detection_rows(broken, [log], log, repeats=1))
+        list(_versus.detection_rows(broken, _versus.jobs([log], log, log), repeats=1))
 
 
 @pytest.mark.skipif(not shutil.which("git"), reason="needs git")

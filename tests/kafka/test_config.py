@@ -2,7 +2,7 @@ import pytest
 
 from scan_connectors.errors import UsageError
 from scan_connectors.kafka.cluster import Cluster
-from scan_connectors.kafka.config import Address, client_settings, parse_address
+from scan_connectors.kafka.config import KafkaAddress, client_settings, parse_address
 from tests.support.cli import scan_stream
 
 
@@ -12,7 +12,7 @@ def settings_of(tmp_path, text):
 
 
 def test_several_hosts():
-    assert parse_address("kafka://a:1,b,[::1]:3/my.topic") == Address("a:1,b,[::1]:3", "my.topic")
+    assert parse_address("kafka://a:1,b,[::1]:3/my.topic") == KafkaAddress("a:1,b,[::1]:3", "my.topic")
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,7 @@ import pytest
 
 from scan_connectors.errors import DataError
 from scan_connectors.kafka.marks import Mark
-from scan_connectors.kafka.snapshots import PART_BYTES, Snapshot, SnapshotReader
+from scan_connectors.kafka.snapshots import PART_BYTES, PartitionSnapshot, SnapshotReader
 from scan_stream._fleet.tuning import Tuning
 from scan_stream._run.pipeline import Pipeline
 from scan_stream._run.setup import Setup
@@ -19,7 +19,7 @@ SAMPLE = Path(__file__).parents[1] / "samples" / "kafka_state_v1.json"
 
 def records_at(offset):
     state = random.Random(offset).randbytes(2 * PART_BYTES + 10)
-    return Snapshot(Mark(offset), {}, state).to_records(0)
+    return PartitionSnapshot(Mark(offset), {}, state).to_records(0)
 
 
 def best_of(records):

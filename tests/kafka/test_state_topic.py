@@ -8,7 +8,7 @@ from kafka import KafkaAdminClient
 from scan_connectors.errors import UsageError
 from scan_connectors.kafka.cluster import Cluster
 from scan_connectors.kafka.marks import Mark
-from scan_connectors.kafka.snapshots import Snapshot
+from scan_connectors.kafka.snapshots import PartitionSnapshot
 from scan_connectors.kafka.state_topic import StateTopic
 
 POLICY_VIOLATION = 44
@@ -24,7 +24,7 @@ def state_topic(job):
 
 
 def snapshot_at(offset):
-    return Snapshot(Mark(offset), {}, b"state %d" % offset, {"a": "cpu"})
+    return PartitionSnapshot(Mark(offset), {}, b"state %d" % offset, {"a": "cpu"})
 
 
 @pytest.mark.parametrize("is_whole", [True, False])

@@ -9,7 +9,7 @@ from time import monotonic
 import pyarrow as pa
 
 from scan_connectors.alerts.alertmanager_api import SERVICE, AlertmanagerApi
-from scan_connectors.alerts.board import CHANGE, SILENCE, Board
+from scan_connectors.alerts.board import CHANGE, SILENCE, ActiveAlerts
 from scan_connectors.alerts.events import Event, as_objects
 from scan_connectors.alerts.sentences import sentence
 from scan_connectors.alerts.sink import SETTINGS, AlertSink
@@ -38,7 +38,7 @@ class AlertmanagerSink(AlertSink):
         url.allow(["tls", "label.", "hold", *SETTINGS])
         super().__init__(url, options)
         self._api = AlertmanagerApi(url)
-        self._board = Board(self._api, _labels_in(url), _hold_in(url))
+        self._board = ActiveAlerts(self._api, _labels_in(url), _hold_in(url))
         self._storms: list[Storm] = []
         self._latest: dict[str, Event] = {}  # since the last commit, for each alert
 

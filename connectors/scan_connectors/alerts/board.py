@@ -13,7 +13,7 @@ LONGEST_PROVISIONAL = WEEK  # after a gap in the source, the event that settles 
 RENEW_AT = 0.5  # of a lease: seldom, since a renewal could cross another worker's resolution
 
 
-class Board:
+class ActiveAlerts:
     """Alertmanager never brings an end forward, except to resolve. So an alert gets a lease that we renew."""
 
     def __init__(self, api: AlertmanagerApi, labels: dict[str, str], hold: float) -> None:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import secrets
 from time import monotonic
 
-from scan_connectors.alerts.board import LONGEST_PROVISIONAL, STORM, Board
+from scan_connectors.alerts.board import LONGEST_PROVISIONAL, STORM, ActiveAlerts
 from scan_connectors.alerts.events import Event
 from scan_connectors.alerts.summary import Summary
 
@@ -43,7 +43,7 @@ class Storm:
         del self._changes[key]
         self._altered = True
 
-    def show(self, board: Board, *, renew: bool) -> None:
+    def show(self, board: ActiveAlerts, *, renew: bool) -> None:
         """Only this run knows its changes, so only this run renews it."""
         if not (self._altered or renew):
             return

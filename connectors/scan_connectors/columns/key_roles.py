@@ -20,7 +20,7 @@ from scan_connectors.columns.names import (
     listed,
     words,
 )
-from scan_connectors.columns.survey import NUMERIC, ROWS_TO_JUDGE, Survey
+from scan_connectors.columns.survey import NUMERIC, ROWS_TO_JUDGE, ColumnSample
 from scan_connectors.errors import UsageError
 from scan_connectors.phrases import Mention
 
@@ -41,7 +41,7 @@ _SMALL_STEP = 0.22  # of the span: the median step is 0.29 among evenly drawn id
 class KeyFinder:
     """`time` is the time's columns, and `taken` those that have any role already."""
 
-    def __init__(self, survey: Survey, time: Sequence[str], taken: Collection[str]) -> None:
+    def __init__(self, survey: ColumnSample, time: Sequence[str], taken: Collection[str]) -> None:
         self._survey = survey
         self._time = list(time)
         self._modern = not survey.options.first_rules

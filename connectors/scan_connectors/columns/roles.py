@@ -11,7 +11,7 @@ import pyarrow as pa
 
 from scan_connectors.columns.key_roles import KeyFinder, warn_of_doubts
 from scan_connectors.columns.names import listed, words
-from scan_connectors.columns.survey import CELLS_JUDGED, ROWS_TO_JUDGE, Survey
+from scan_connectors.columns.survey import CELLS_JUDGED, ROWS_TO_JUDGE, ColumnSample
 from scan_connectors.columns.time_parts import Part
 from scan_connectors.columns.time_roles import Parts, infer_time, time_format, time_parts
 from scan_connectors.errors import DataError, UsageError
@@ -90,7 +90,7 @@ def choose_columns(
     `untyped` says that text may stand for any type, as in CSV. `partitions` come from folder names.
     `presumed` were taken for keys from fewer rows, and stay so unless they are plainly none.
     """
-    survey = Survey(sample, options, where, untyped, partitions)
+    survey = ColumnSample(sample, options, where, untyped, partitions)
     values = survey.named("value", options.values)
     no_keys = len(options.keys) == 1 and survey.means_none(options.keys[0])
     keys = () if no_keys else survey.named("key", options.keys)
@@ -118,7 +118,7 @@ def choose_columns(
     )
 
 
-def _choose_time(survey: Survey, taken: set[str]) -> tuple[str | None, Parts]:
+def _choose_time(survey: ColumnSample, taken: set[str]) -> tuple[str | None, Parts]:
     asked = survey.options.time
     if asked is not None and survey.means_none(asked):
         return None, {}
@@ -131,7 +131,7 @@ def _choose_time(survey: Survey, taken: set[str]) -> tuple[str | None, Parts]:
     return next(iter(parts.values()), time), parts
 
 
-def _infer_values(survey: Survey, taken: Collection[str]) -> tuple[str, ...]:
+def _infer_values(survey: ColumnSample, taken: Collection[str]) -> tuple[str, ...]:
     free = [name for name in survey.names if name not in taken and name not in survey.partitions]
     numeric = [name for name in free if _is_numeric(survey, name)]
     readings = [name for name in numeric if survey.is_reading(name)]
@@ -149,24 +149,24 @@ def _infer_values(survey: Survey, taken: Collection[str]) -> tuple[str, ...]:
     return tuple(found)
 
 
-def _is_numeric(survey: Survey, name: str) -> bool:
+def _is_numeric(survey: ColumnSample, name: str) -> bool:
     if survey.kind(name) == "digits" and not survey.options.first_rules:
         return words(name) == "value" or survey.varies_freely(name)
     return survey.kind(name) in ("whole", "number", "measure", "empty")
 
 
-def _unvaried(survey: Survey, taken: Collection[str]) -> tuple[str, ...]:
+def _unvaried(survey: ColumnSample, taken: Collection[str]) -> tuple[str, ...]:
     if survey.options.first_rules or survey.rows < ROWS_TO_JUDGE:
         return ()
     labels = (n for n in survey.names if n not in taken and survey.kind(n) in ("text", "whole", "digits"))
     return tuple(name for name in labels if len(survey.written(name).drop_null().unique()) == 1)
 
 
-def _is_short(survey: Survey, keys: Sequence[str]) -> bool:
+def _is_short(survey: ColumnSample, keys: Sequence[str]) -> bool:
     return survey.rows < CELLS_JUDGED and np.bincount(survey.codes(keys), minlength=1).max() < ROWS_TO_JUDGE
 
 
-def _is_plain(survey: Survey, time: str | None, values: Sequence[str]) -> bool:
+def _is_plain(survey: ColumnSample, time: str | None, values: Sequence[str]) -> bool:
     """Whether no further row could change the choice: flags name the columns, or there is only one."""
     if time is not None and survey.kind(time) != "date":
         return False

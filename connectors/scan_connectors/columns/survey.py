@@ -46,7 +46,7 @@ LARGEST = 1e100  # the detector takes anything larger as missing, and sums of su
 NUMERIC: tuple[Kind, ...] = ("whole", "number", "digits", "measure")
 
 
-class Survey:
+class ColumnSample:
     def __init__(
         self,
         sample: pa.Table | pa.RecordBatch,

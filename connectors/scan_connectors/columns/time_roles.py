@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 
 from scan_connectors.columns.clocks import DOTTED, clock_seconds
 from scan_connectors.columns.names import ELAPSED_NAME, TIME_HINT, TIME_NAME, TOTAL_NAME, listed, words
-from scan_connectors.columns.survey import NUMERIC, ROWS_TO_JUDGE, Survey, is_steady
+from scan_connectors.columns.survey import NUMERIC, ROWS_TO_JUDGE, ColumnSample, is_steady
 from scan_connectors.columns.time_formats import MOST, SERIAL, format_of_numbers
 from scan_connectors.columns.time_parts import Part
 from scan_connectors.errors import UsageError
@@ -33,7 +33,7 @@ _PACKED_CLOCK_NAME = re.compile(rf"(time|hhmm|hhmmss|hrmn|hour minute){_ZONE_NAM
 _EVEN_STEPS = 0.02  # how far from the usual one a clock's steps typically are; a counter's are further
 
 
-def infer_time(survey: Survey, taken: Collection[str]) -> str | None:
+def infer_time(survey: ColumnSample, taken: Collection[str]) -> str | None:
     free = [name for name in survey.names if name not in taken and name not in survey.partitions]
     named = [name for name in free if TIME_NAME.fullmatch(words(name))]
     dated = [name for name in free if _is_dated(survey, name, name in named)]
@@ -60,13 +60,13 @@ def infer_time(survey: Survey, taken: Collection[str]) -> str | None:
     return found[0] if found else None
 
 
-def _is_dated(survey: Survey, name: str, is_named: bool) -> bool:
+def _is_dated(survey: ColumnSample, name: str, is_named: bool) -> bool:
     return (
         survey.kind(name) == "date" or survey.fits_time_format(name) or (is_named and survey.is_epoch(name))
     )
 
 
-def _times_by_their_cells(survey: Survey, free: list[str]) -> list[str]:
+def _times_by_their_cells(survey: ColumnSample, free: list[str]) -> list[str]:
     """Columns of any name that run like a clock. The last column of numbers is a reading all the same."""
     numeric = [name for name in free if survey.kind(name) in NUMERIC]
     spare = len(numeric) > 1 or bool(survey.options.values)
@@ -76,11 +76,11 @@ def _times_by_their_cells(survey: Survey, free: list[str]) -> list[str]:
     return sorted(found, key=lambda name: not TIME_HINT.fullmatch(words(name)))
 
 
-def _counts_up(survey: Survey, name: str) -> bool:
+def _counts_up(survey: ColumnSample, name: str) -> bool:
     return bool(ELAPSED_NAME.fullmatch(words(name))) and survey.is_steady(name)
 
 
-def counts_time(survey: Survey, name: str) -> bool:
+def counts_time(survey: ColumnSample, name: str) -> bool:
     """Whether numbers are dates. A counter may be as large as an epoch, but it rises unevenly."""
     numbers, format, spelled = survey.numbers(name), time_format(survey, name), words(name)
     if not (format or survey.is_epoch(name)) or TOTAL_NAME.fullmatch(spelled):
@@ -97,11 +97,11 @@ def counts_time(survey: Survey, name: str) -> bool:
     return bool(np.median(np.abs(steps - usual)) <= _EVEN_STEPS * usual)
 
 
-def _seconds(survey: Survey, name: str) -> np.typing.NDArray[np.float64]:
+def _seconds(survey: ColumnSample, name: str) -> np.typing.NDArray[np.float64]:
     return clock_seconds(survey.texts(name))
 
 
-def time_format(survey: Survey, name: str) -> str | None:
+def time_format(survey: ColumnSample, name: str) -> str | None:
     """The format of a column of numbers that stand for dates."""
     if survey.options.first_rules or survey.options.time_unit:
         return None
@@ -110,7 +110,7 @@ def time_format(survey: Survey, name: str) -> str | None:
     return format_of_numbers(numbers[np.isfinite(numbers)], named_date=named_date)
 
 
-def time_parts(survey: Survey, time: str | None, taken: Collection[str]) -> Parts:
+def time_parts(survey: ColumnSample, time: str | None, taken: Collection[str]) -> Parts:
     """The columns that give the time together, or nothing if `time` does alone."""
     free = [name for name in survey.names if name not in taken]
     if (pair := _date_and_clock(survey, time)) or survey.options.first_rules:
@@ -131,7 +131,7 @@ def time_parts(survey: Survey, time: str | None, taken: Collection[str]) -> Part
     return parts if time is None or time in parts.values() else {}
 
 
-def _date_and_clock(survey: Survey, time: str | None) -> Parts:
+def _date_and_clock(survey: ColumnSample, time: str | None) -> Parts:
     """Pair a column of dates with a column of times of day, as loggers write them."""
     if time is None or survey.kind(time) not in ("date", "clock"):
         return {}
@@ -145,21 +145,21 @@ def _date_and_clock(survey: Survey, time: str | None) -> Parts:
     return {"date": dates[0], "clock": clocks[0]}
 
 
-def _is_dotted(survey: Survey, name: str) -> bool:
+def _is_dotted(survey: ColumnSample, name: str) -> bool:
     return not pc.match_substring_regex(survey.texts(name), DOTTED).false_count
 
 
-def _has_colons(survey: Survey, name: str) -> bool:
+def _has_colons(survey: ColumnSample, name: str) -> bool:
     return bool(pc.match_substring(survey.texts(name), ":").true_count)
 
 
-def _is_day(survey: Survey, name: str) -> bool:
+def _is_day(survey: ColumnSample, name: str) -> bool:
     if survey.kind(name) != "date":
         return time_format(survey, name) == "%Y%m%d"
     return not pc.match_substring_regex(survey.texts(name), r":|\d[t_ ]\d\d[-.]?\d\d").true_count
 
 
-def _clock_parts(survey: Survey, free: list[str]) -> Parts:
+def _clock_parts(survey: ColumnSample, free: list[str]) -> Parts:
     if parts := _find_parts(survey, free, ("hour", "minute", "second")):
         return parts
     for name in free:
@@ -170,7 +170,7 @@ def _clock_parts(survey: Survey, free: list[str]) -> Parts:
     return {}
 
 
-def _packed_clock(survey: Survey, name: str) -> Part | None:
+def _packed_clock(survey: ColumnSample, name: str) -> Part | None:
     """Whether 830 is half past eight. It must mostly go forward, since "time" may be how long a job took."""
     numbers = survey.numbers(name)
     if not len(numbers) or (numbers % 1).any() or numbers.min() < 0 or numbers.max() > 240_000:
@@ -186,7 +186,7 @@ def _packed_clock(survey: Survey, name: str) -> Part | None:
     return "hhmmss" if numbers.max() > 2400 or widest == len("hhmmss") else "hhmm"
 
 
-def _find_parts(survey: Survey, free: list[str], wanted: tuple[Part, ...]) -> Parts:
+def _find_parts(survey: ColumnSample, free: list[str], wanted: tuple[Part, ...]) -> Parts:
     """As many of the parts as there are, in their order."""
     parts: Parts = {}
     for part in wanted:

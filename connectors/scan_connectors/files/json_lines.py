@@ -10,7 +10,7 @@ import numpy as np
 from scan_connectors.columns.keys import count_distinct
 from scan_connectors.columns.names import TIME_NAME, leaf_words
 from scan_connectors.columns.records.naming import own_keys
-from scan_connectors.columns.records.notices import Notices
+from scan_connectors.columns.records.notices import RecordNotices
 from scan_connectors.columns.records.reader import FAULTS, Message, RecordReader, open_message
 from scan_connectors.columns.records.sample import Sample
 from scan_connectors.columns.roles import choose_columns
@@ -28,7 +28,7 @@ _LINES_TO_TELL = 20  # whether there are envelopes or arrays at all
 class JsonMessages:
     def __init__(self, head: bytes, options: Options, where: str | None) -> None:
         self._where = where or "The input"
-        notices, sample = Notices(where, on_topic=False), Sample(options, on_topic=False)
+        notices, sample = RecordNotices(where, on_topic=False), Sample(options, on_topic=False)
         sample.add(_messages(head)[1])
         self.is_settled = sample.is_enough and not sample.is_empty
         self._sample, self._options, self._notices = sample, options, notices

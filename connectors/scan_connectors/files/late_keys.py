@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 from scan_connectors.columns.key_roles import KeyFinder
 from scan_connectors.columns.numbers import plain
 from scan_connectors.columns.roles import Columns
-from scan_connectors.columns.survey import Survey
+from scan_connectors.columns.survey import ColumnSample
 from scan_connectors.formats.rows import SAMPLE_ROWS
 from scan_connectors.options import Options
 from scan_connectors.support.zones import as_strings
@@ -32,12 +32,12 @@ def with_late_keys(columns: Columns, tables: Iterator[pa.Table], options: Option
             )
             # As many of the first as of the later, or a short last series would not show.
             sample = pa.concat_tables([head.slice(0, min(row, later.num_rows) or later.num_rows), later])
-            columns = _judged(columns, name, Survey(sample, options, where, untyped=True))
+            columns = _judged(columns, name, ColumnSample(sample, options, where, untyped=True))
             unvaried.remove(name)
     return columns
 
 
-def _judged(columns: Columns, name: str, survey: Survey) -> Columns:
+def _judged(columns: Columns, name: str, survey: ColumnSample) -> Columns:
     finder = KeyFinder(survey, columns.time_names, {*columns.time_names, *columns.keys})
     values = tuple(other for other in columns.values if other != name)
     if name not in finder.beside(columns.keys) or not values:

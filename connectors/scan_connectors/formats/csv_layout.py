@@ -32,7 +32,7 @@ _MISSING, _TEXT, _DATUM = " ", "t", "d"
 
 
 @dataclass(frozen=True)
-class Layout:
+class CsvLayout:
     separator: str
     names: list[str]
     skip: int  # lines above the data
@@ -67,7 +67,7 @@ def split_rows(text: str, separator: str) -> Iterator[tuple[int, list[str]]]:
 
 def find_layout(
     head: bytes, separator: str | None, wanted: Sequence[str], where: str, header_row: int | None = None
-) -> Layout:
+) -> CsvLayout:
     """`wanted` are the columns that flags name, which help to tell the header from a title."""
     if hint := re.match(rb'"?sep=([ -~\t])"?[ \t,;]*(?=\n)', head, re.IGNORECASE):
         separator, head = separator or hint[1].decode(), head[hint.end() :]
@@ -100,7 +100,7 @@ def _shape(line: bytes) -> tuple[int, ...]:
 
 def _find_separator(
     text: str, separator: str | None, wanted: Sequence[str], where: str, headed: bool | None
-) -> Layout:
+) -> CsvLayout:
     """`headed` says that the first line is the header, or that there is none. None leaves it to be found."""
     candidates = [separator] if separator else [mark for mark in _SEPARATORS if mark in text]
     tables = {}
@@ -125,7 +125,7 @@ def _find_separator(
     return _locate(_read_rows(text, commonest, where), commonest, wanted, headed)
 
 
-def _has_only_banners(rows: list[_Row], layout: Layout) -> bool:
+def _has_only_banners(rows: list[_Row], layout: CsvLayout) -> bool:
     """A line of one cell above rows of several is a greeting, or the end of a torn line."""
     widths = [len(row.cells) for row in rows if row.line < layout.skip]
     return len(layout.names) not in widths and (layout.separator == " " or widths[-1:] in ([], [1]))
@@ -160,7 +160,7 @@ def _read_rows(text: str, separator: str, where: str) -> list[_Row]:
     ]
 
 
-def _splits_well(rows: list[_Row], layout: Layout) -> bool:
+def _splits_well(rows: list[_Row], layout: CsvLayout) -> bool:
     """Whether the header and most of the data have several cells, and about as many as one another."""
     data = [row for row in rows if row.line >= layout.skip and not _is_comment(row)]
     several = sum(len(row.cells) > 1 and _DATUM in row.kinds for row in data)
@@ -171,14 +171,14 @@ def _splits_well(rows: list[_Row], layout: Layout) -> bool:
     return len(layout.names) > 1 and 2 * several >= len(data)
 
 
-def _locate(rows: list[_Row], separator: str, wanted: Sequence[str], headed: bool | None) -> Layout:
+def _locate(rows: list[_Row], separator: str, wanted: Sequence[str], headed: bool | None) -> CsvLayout:
     given = _uncommented(rows[0], len(rows[-1].cells)) if headed and rows else None
     body = [row for row in rows[given is not None :] if not _is_comment(row)]
     typical = [row for row in body if _DATUM in row.kinds]
     typical = typical[len(typical) // 2 :]
     if not typical:
         header = given or _choose_header(body[:10], wanted, 0)
-        return Layout(
+        return CsvLayout(
             separator, _names(header.cells) if header else [], header.next_line if header else 0, False
         )
     width = Counter(len(row.cells) for row in typical).most_common(1)[0][0]
@@ -193,7 +193,7 @@ def _locate(rows: list[_Row], separator: str, wanted: Sequence[str], headed: boo
     if not given and (header is None or len(header.cells) < width):
         header = _commented_header(rows, first, width) or header
     if header is None or headed is False:
-        return Layout(separator, _invented_names(first, width), first.line, True)
+        return CsvLayout(separator, _invented_names(first, width), first.line, True)
     # Comments straight below the header, such as its units, are no rows.
     below = min((row.line for row in above if row.line > header.line), default=first.line)
     last = [header, *(row for row in rows if header.line < row.line < below)][-1]
@@ -203,7 +203,7 @@ def _locate(rows: list[_Row], separator: str, wanted: Sequence[str], headed: boo
         if _DATUM in row.kinds or not texts or any(_LOOSE_NUMBER.search(text) for text in texts):
             break
         last = row
-    return Layout(separator, _names(header.cells), last.next_line, True)
+    return CsvLayout(separator, _names(header.cells), last.next_line, True)
 
 
 def _is_comment(row: _Row) -> bool:

@@ -11,7 +11,7 @@ from kafka import KafkaConsumer, KafkaProducer, errors
 
 from scan_connectors.kafka.cluster import Cluster
 from scan_connectors.kafka.partition import Partition
-from scan_connectors.kafka.sending import Message, send_all
+from scan_connectors.kafka.sending import Outgoing, send_all
 from scan_connectors.kafka.workarounds import discard
 from scan_connectors.support.background import in_background
 
@@ -99,7 +99,9 @@ class Transactions:
                 failures[number] = error
         return failures
 
-    def _commit_one(self, producer: KafkaProducer, messages: list[Message], offsets: Any, group: Any) -> None:
+    def _commit_one(
+        self, producer: KafkaProducer, messages: list[Outgoing], offsets: Any, group: Any
+    ) -> None:
         producer.begin_transaction()
         send_all(producer, messages, self._cluster.timeout)
         producer.send_offsets_to_transaction(offsets, group)

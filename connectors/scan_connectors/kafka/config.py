@@ -58,17 +58,17 @@ _CHOICES = {
 
 
 @dataclass(frozen=True)
-class Address:
+class KafkaAddress:
     servers: str  # host:port,host:port, or empty for those of the client settings
     topic: str
 
 
-def parse_address(location: str) -> Address:
+def parse_address(location: str) -> KafkaAddress:
     """Of exactly one topic."""
     servers, topic = split_address(location)
     if names_several(topic):
         raise UsageError(f"Name one topic in place of {topic!r}. A list or a pattern cannot be used here.")
-    return Address(servers, checked_name(topic, "topic"))
+    return KafkaAddress(servers, checked_name(topic, "topic"))
 
 
 def names_several(topics: str) -> bool:

@@ -14,7 +14,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from scan_connectors.columns.records.learnt import Learnt
-from scan_connectors.columns.records.notices import Notices
+from scan_connectors.columns.records.notices import RecordNotices
 from scan_connectors.columns.records.reader import RecordReader
 from scan_connectors.columns.records.sample import Sample
 from scan_connectors.columns.records.times import TIME_TYPE
@@ -25,7 +25,7 @@ from scan_connectors.formats.line_protocol.parser import BadLine, LineParser, Pa
 from scan_connectors.formats.schemas import Schemas
 from scan_connectors.kafka.naming import with_topic
 from scan_connectors.kafka.sampling import Sampler
-from scan_connectors.kafka.sending import Message
+from scan_connectors.kafka.sending import Outgoing
 from scan_connectors.options import Options
 from scan_connectors.support.throttle import Throttle
 
@@ -45,10 +45,10 @@ class Reject(NamedTuple):
     def origin(self) -> str:
         return f"{self.record.topic}/{self.record.partition}@{self.record.offset}"
 
-    def dead_letter(self, topic: str, *, with_headers: bool) -> Message:
+    def dead_letter(self, topic: str, *, with_headers: bool) -> Outgoing:
         key, value = self.record.key, self.record.value or b""
         headers = [("scan-stream-error", self.reason.encode()), ("scan-stream-origin", self.origin.encode())]
-        return Message(
+        return Outgoing(
             topic, value[:MAX_DEAD_LETTER_BYTES], key and key[:4096], headers if with_headers else None
         )
 
@@ -63,7 +63,7 @@ class Decoder:
         self._options = options
         self._lines = LineParser(options, where, live=True) if options.format == "line-protocol" else None
         self._schemas = _open_schemas(options)
-        self._notices = Notices(where, on_topic=True)
+        self._notices = RecordNotices(where, on_topic=True)
         self._screen = Screen(options)
         self._readers: list[tuple[Learnt, RecordReader]] = []
         self._reader(Learnt())  # refuses bad flags before anything is read

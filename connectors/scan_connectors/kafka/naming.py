@@ -7,7 +7,7 @@ import logging
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from scan_connectors.kafka.snapshots import Snapshot
+from scan_connectors.kafka.snapshots import PartitionSnapshot
 from scan_connectors.kafka.state_topic import StateTopic
 from scan_connectors.phrases import Mention
 
@@ -33,7 +33,7 @@ class Naming:
         self._wished = wished
         self._chosen: bool | None = None
 
-    def is_prefixed(self, snapshot: Snapshot | None) -> bool:
+    def is_prefixed(self, snapshot: PartitionSnapshot | None) -> bool:
         """For a partition that has this snapshot."""
         if self._chosen is None:
             known = snapshot or self._state_topic.any_snapshot(self._partitions)

@@ -18,7 +18,7 @@ from scan_connectors.kafka.marks import Mark
 from scan_connectors.kafka.naming import PREFIXED
 from scan_connectors.kafka.partition import LEARNT, Partition
 from scan_connectors.kafka.restoring import Restorer
-from scan_connectors.kafka.snapshots import Snapshot
+from scan_connectors.kafka.snapshots import PartitionSnapshot
 from scan_connectors.kafka.state_topic import Trail
 from scan_connectors.kafka.trouble import Outage, miss_leader
 from scan_connectors.kafka.workarounds import rejoin, resume
@@ -222,7 +222,7 @@ class Owner:
         if partition.prefixed:
             choices[PREFIXED] = True
         state = self._states.dump(partition.number)
-        snapshot = Snapshot(mark or partition.read, choices, state, dict(partition.measurements))
+        snapshot = PartitionSnapshot(mark or partition.read, choices, state, dict(partition.measurements))
         partition.snapshot_bytes = len(state)
         write = self._restorer.state_topic.write
         future = in_background(lambda: write(partition.number, snapshot, partition.trail))

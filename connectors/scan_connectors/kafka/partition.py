@@ -12,7 +12,7 @@ from kafka import OffsetAndMetadata, TopicPartition
 from scan_connectors.columns.records.learnt import Learnt
 from scan_connectors.kafka.marks import Mark
 from scan_connectors.kafka.sampling import Sampler
-from scan_connectors.kafka.sending import Message
+from scan_connectors.kafka.sending import Outgoing
 from scan_connectors.kafka.state_topic import Trail
 
 # A snapshot is due after this long, which keeps a replay well inside any retention time...
@@ -33,7 +33,7 @@ class Partition:
     snapshot_bytes: int = 0
     replaying: bool = False
     finished: bool = False  # it has reached the end of --until-end
-    unsent: list[Message] = field(default_factory=list)  # to go out with the next commit
+    unsent: list[Outgoing] = field(default_factory=list)  # to go out with the next commit
     unsaved_since: float | None = None
     learnt: Learnt | None = None  # None if the group began before there was any learning
     sampler: Sampler | None = None  # until its first messages have settled `learnt`

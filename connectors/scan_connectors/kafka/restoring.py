@@ -16,7 +16,7 @@ from scan_connectors.kafka.continuity import Continuity
 from scan_connectors.kafka.marks import Mark, is_of_version_1
 from scan_connectors.kafka.naming import Naming
 from scan_connectors.kafka.partition import LEARNT, Partition
-from scan_connectors.kafka.snapshots import Snapshot
+from scan_connectors.kafka.snapshots import PartitionSnapshot
 from scan_connectors.kafka.state_topic import StateTopic
 from scan_connectors.kafka.topic import Topic
 
@@ -71,7 +71,7 @@ class Restorer:
         )
 
     def _first_mark(
-        self, place: TopicPartition, snapshot: Snapshot | None, stored: Any, note: Mark | None
+        self, place: TopicPartition, snapshot: PartitionSnapshot | None, stored: Any, note: Mark | None
     ) -> Mark:
         continuity = self.continuity
         known = [mark for mark in (note, snapshot and snapshot.mark) if mark]
@@ -86,7 +86,7 @@ class Restorer:
             return continuity.start_again(place, mark, continuity.beginning(place))
         return continuity.past_retention(place, mark, mark)[0]
 
-    def _check_flags(self, snapshot: Snapshot) -> None:
+    def _check_flags(self, snapshot: PartitionSnapshot) -> None:
         choices = self.topic.decoder.choices
         if changed := [name for name, value in choices.items() if snapshot.choices.get(name) != value]:
             was = ", ".join(f"{name} {snapshot.choices.get(name) or 'unset'}" for name in changed)

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from typing import Any
 
 from scan_connectors.columns.records.learnt import Learnt
-from scan_connectors.columns.records.notices import Notices
+from scan_connectors.columns.records.notices import RecordNotices
 from scan_connectors.columns.records.sample import Sample
 
 HOLD_SECONDS = 10.0  # for a slow topic, whose first run should not seem to hang
@@ -16,7 +16,7 @@ _MOST_BYTES = 2**23
 
 
 class Sampler:
-    def __init__(self, new_sample: Callable[[], Sample], notices: Notices) -> None:
+    def __init__(self, new_sample: Callable[[], Sample], notices: RecordNotices) -> None:
         self._new_sample = new_sample
         self._notices = notices
         self.learnt: Learnt | None = None

@@ -12,7 +12,7 @@ from kafka import KafkaProducer
 MAX_PENDING_BYTES = 8 * 2**20
 
 
-class Message(NamedTuple):
+class Outgoing(NamedTuple):
     """The arguments of `KafkaProducer.send`, in its order."""
 
     topic: str
@@ -22,7 +22,7 @@ class Message(NamedTuple):
     partition: int | None = None
 
 
-def send_all(producer: KafkaProducer, messages: Iterable[Message], timeout: float) -> list[int]:
+def send_all(producer: KafkaProducer, messages: Iterable[Outgoing], timeout: float) -> list[int]:
     """Return their offsets once the broker has every one of them, or raise a KafkaError."""
     offsets = []
     pending: deque[tuple[Any, int]] = deque()

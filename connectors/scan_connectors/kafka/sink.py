@@ -15,7 +15,7 @@ from scan_connectors.contract import Position, Sink
 from scan_connectors.errors import UnavailableError
 from scan_connectors.kafka.cluster import Cluster
 from scan_connectors.kafka.config import parse_address
-from scan_connectors.kafka.sending import Message, send_all
+from scan_connectors.kafka.sending import Outgoing, send_all
 from scan_connectors.kafka.workarounds import discard
 from scan_connectors.options import Options
 from scan_connectors.outputs.json_lines import json_objects
@@ -33,10 +33,10 @@ class KafkaSink(Sink):
         self.topic = address.topic
         self.cluster = Cluster(address.servers, options.kafka_config)
         self._producer: KafkaProducer | None = None
-        self._unsent: list[Message] = []
-        self._take: Callable[[list[Message]], None] = self._send_soon
+        self._unsent: list[Outgoing] = []
+        self._take: Callable[[list[Outgoing]], None] = self._send_soon
 
-    def hand_over_to(self, take: Callable[[list[Message]], None]) -> None:
+    def hand_over_to(self, take: Callable[[list[Outgoing]], None]) -> None:
         """Leave the sending to a Kafka source, which commits events and offsets together."""
         self._take = take
 
@@ -48,13 +48,13 @@ class KafkaSink(Sink):
         if len(events):
             keys, values = events["series"].to_pylist(), json_objects(events).to_pylist()
             self._take(
-                [Message(self.topic, v.encode(), k.encode()) for k, v in zip(keys, values, strict=True)]
+                [Outgoing(self.topic, v.encode(), k.encode()) for k, v in zip(keys, values, strict=True)]
             )
 
     def write_windows(self, windows: pa.RecordBatch) -> None:
         self.write(windows)
 
-    def _send_soon(self, messages: list[Message]) -> None:
+    def _send_soon(self, messages: list[Outgoing]) -> None:
         self._unsent += messages
         if len(self._unsent) >= MAX_UNSENT:
             self.commit()
@@ -95,7 +95,7 @@ def sinks_on(cluster: Cluster, sinks: Sequence[Sink]) -> list[KafkaSink]:
     return [sink for sink in sinks if isinstance(sink, KafkaSink) and sink.cluster.brokers & cluster.brokers]
 
 
-def enlist(cluster: Cluster, sinks: Sequence[KafkaSink], take: Callable[[list[Message]], None]) -> None:
+def enlist(cluster: Cluster, sinks: Sequence[KafkaSink], take: Callable[[list[Outgoing]], None]) -> None:
     """Have these sinks write with the commits."""
     for sink in sinks:
         sink.hand_over_to(take)

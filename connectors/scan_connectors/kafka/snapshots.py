@@ -23,7 +23,7 @@ PART_BYTES = 512 * 1024  # half of the default limit on a message
 
 
 @dataclass(frozen=True)
-class Snapshot:
+class PartitionSnapshot:
     mark: Mark
     choices: dict[str, Any]  # how messages were read
     state: bytes
@@ -82,7 +82,7 @@ class SnapshotReader:
         if self._best is None or mark.rank >= self._best[0].rank:
             self._best = (mark, manifest, b"".join(parts))
 
-    def best(self) -> Snapshot | None:
+    def best(self) -> PartitionSnapshot | None:
         if self._best is None:
             return None
         mark, manifest, packed = self._best
@@ -90,4 +90,4 @@ class SnapshotReader:
             raise DataError("its snapshot is damaged (wrong checksum).")
         size = manifest["size"]
         whole = pa.Codec("zstd").decompress(packed, size + manifest.get("tail", 0), asbytes=True)
-        return Snapshot(mark, manifest["choices"], whole[:size], json.loads(whole[size:] or b"{}"))
+        return PartitionSnapshot(mark, manifest["choices"], whole[:size], json.loads(whole[size:] or b"{}"))

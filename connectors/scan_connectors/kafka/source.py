@@ -30,7 +30,7 @@ from scan_connectors.kafka.polling import CAUGHT_UP_SECONDS, POLL_MS, Ends, Fetc
 from scan_connectors.kafka.ranges import RangeReader
 from scan_connectors.kafka.rejects import Rejects
 from scan_connectors.kafka.restoring import Restorer
-from scan_connectors.kafka.sending import Message
+from scan_connectors.kafka.sending import Outgoing
 from scan_connectors.kafka.sink import KafkaSink, enlist, sinks_on
 from scan_connectors.kafka.state_topic import StateTopic
 from scan_connectors.kafka.topic import Topic
@@ -289,7 +289,7 @@ class KafkaSource(PartitionedSource):
         # The next commit will no longer say that there was an ending here.
         self.owner.resume(partition, save=expected.ended)
 
-    def send_with_next_commit(self, messages: list[Message]) -> None:
+    def send_with_next_commit(self, messages: list[Outgoing]) -> None:
         self._current.unsent += messages
 
     def commit(self, *, last: bool) -> None:

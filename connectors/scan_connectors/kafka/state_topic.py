@@ -19,8 +19,8 @@ from kafka import TopicPartition, errors
 from scan_connectors.kafka.cluster import Cluster
 from scan_connectors.kafka.marks import Mark
 from scan_connectors.kafka.ranges import RangeReader
-from scan_connectors.kafka.sending import Message, send_all
-from scan_connectors.kafka.snapshots import Snapshot, SnapshotReader
+from scan_connectors.kafka.sending import Outgoing, send_all
+from scan_connectors.kafka.snapshots import PartitionSnapshot, SnapshotReader
 from scan_connectors.kafka.workarounds import discard
 
 log = logging.getLogger(__name__)
@@ -59,7 +59,7 @@ class StateTopic:
     def place_of(self, partition: int) -> TopicPartition:
         return TopicPartition(self.name, partition % self.partitions)
 
-    def read(self, partition: int, start: int) -> tuple[Snapshot | None, Trail]:
+    def read(self, partition: int, start: int) -> tuple[PartitionSnapshot | None, Trail]:
         reader = SnapshotReader()
         with self._reading:
             end = self._reader.end(self.place_of(partition))
@@ -70,13 +70,13 @@ class StateTopic:
         trail = Trail(frozenset(reader.keys), end)
         return snapshot and replace(snapshot, mark=replace(snapshot.mark, snapshot_at=start)), trail
 
-    def any_snapshot(self, partitions: int) -> Snapshot | None:
+    def any_snapshot(self, partitions: int) -> PartitionSnapshot | None:
         """Of one of so many partitions. Those without a leader are passed over, as they are in reading."""
         led = self._cluster.with_leaders({self.place_of(number) for number in range(partitions)})
         found = (self.read(number, 0)[0] for number in range(partitions) if self.place_of(number) in led)
         return next(filter(None, found), None)
 
-    def write(self, partition: int, snapshot: Snapshot, trail: Trail) -> tuple[Mark, Trail]:
+    def write(self, partition: int, snapshot: PartitionSnapshot, trail: Trail) -> tuple[Mark, Trail]:
         """If this fails, the same trail leads the next try to what this one wrote."""
         stale = set(trail.keys)
         with self._reading:
@@ -97,7 +97,7 @@ class StateTopic:
 
     def _send(self, partition: int, records: list[tuple[bytes, Any]]) -> list[int]:
         place = self.place_of(partition).partition
-        messages = (Message(self.name, value, key, partition=place) for key, value in records)
+        messages = (Outgoing(self.name, value, key, partition=place) for key, value in records)
         try:
             return send_all(self._producer, messages, self._cluster.timeout)
         except errors.KafkaError:

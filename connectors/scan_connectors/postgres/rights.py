@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from scan_connectors.database.ledger import ORIGIN_FIELDS
 from scan_connectors.errors import UsageError
-from scan_connectors.outputs.event_versions import ADDED_IN_2, FIELDS_OF_1
+from scan_connectors.outputs.event_versions import FORMAT_VERSION, fields_of
 from scan_connectors.postgres.connection import Database, Relation
 from scan_connectors.postgres.event_rows import EventRows
 
-_WRITTEN = [*FIELDS_OF_1, *ADDED_IN_2.names, *ORIGIN_FIELDS]
+_WRITTEN = [*fields_of(FORMAT_VERSION), *ORIGIN_FIELDS]
 
 
 def may_delete(database: Database, relation: Relation) -> bool:

@@ -19,7 +19,7 @@ from scan_connectors.support.throttle import Throttle
 log = logging.getLogger(__name__)
 
 
-class Track(NamedTuple):
+class LabelledSeries(NamedTuple):
     """The samples of one label set."""
 
     labels: dict[str, str]
@@ -33,7 +33,7 @@ class Names:
         self._lacking: set[str] = set()
         self._warn = Throttle(log)
 
-    def pieces(self, tracks: list[Track], *, is_first: bool) -> list[Piece]:
+    def pieces(self, tracks: list[LabelledSeries], *, is_first: bool) -> list[Piece]:
         """One for each series, in the order of their names. `is_first` if no sample has been taken yet."""
         named = defaultdict(list)
         for track in tracks:
@@ -50,7 +50,7 @@ class Names:
         pairs = ",".join(f"{name}={json.dumps(labels[name], ensure_ascii=False)}" for name in names)
         return f"{metric}{{{pairs}}}" if pairs or not metric else metric
 
-    def _join(self, name: str, tracks: list[Track], is_first: bool) -> Piece:
+    def _join(self, name: str, tracks: list[LabelledSeries], is_first: bool) -> Piece:
         """Where label sets share a step, the one that sorts first has it, however the pages were cut."""
         if len(tracks) == 1:
             return Piece(name, tracks[0].times, tracks[0].values)
@@ -75,7 +75,7 @@ class Names:
             )
         return Piece(name, steps, values[order][first])
 
-    def _fuller_keys(self, tracks: list[Track]) -> Mention:
+    def _fuller_keys(self, tracks: list[LabelledSeries]) -> Mention:
         labels = sorted({label for track in tracks for label in track.labels})
         differ = [label for label in labels if len({track.labels.get(label) for track in tracks}) > 1]
         return Mention("key", [*self._keys, *differ])

@@ -25,7 +25,7 @@ from scan_connectors.errors import DataError, UsageError
 from scan_connectors.options import Options
 from scan_connectors.phrases import Mention, Phrase
 from scan_connectors.prometheus.api import SERVICE, Api
-from scan_connectors.prometheus.naming import Names, Track
+from scan_connectors.prometheus.naming import LabelledSeries, Names
 from scan_connectors.support.throttle import Throttle
 
 log = logging.getLogger(__name__)
@@ -164,10 +164,10 @@ class _Expression(History):
         return round(float(found[0]["value"][1]) * 1000)
 
 
-def _track(series: dict[str, Any]) -> Track:
+def _track(series: dict[str, Any]) -> LabelledSeries:
     seconds, texts = zip(*series["values"], strict=True)
     times = np.rint(np.array(seconds, np.float64) * 1000).astype(np.int64)
-    return Track(series["metric"], times, pa.array(texts).cast(pa.float64()).to_numpy())
+    return LabelledSeries(series["metric"], times, pa.array(texts).cast(pa.float64()).to_numpy())
 
 
 def _decode(query: str) -> str:

@@ -18,7 +18,7 @@ from scan_connectors.outputs.event_versions import FORMAT_VERSION
 from scan_connectors.outputs.memory_upgrade import upgraded_file, upgraded_mark
 from scan_connectors.outputs.writer import cannot_resume, reading_position
 from scan_connectors.s3.content import Mark, new_content
-from scan_connectors.s3.store import Store
+from scan_connectors.s3.store import ObjectStore
 
 PART_ROWS = 100_000  # the open part is written again at each commit, so it must stay small
 
@@ -32,7 +32,7 @@ class S3Sink(Sink):
 
     def __init__(self, location: str, options: Options) -> None:
         self._location = location
-        self._store = store = Store(location)
+        self._store = store = ObjectStore(location)
         self._path = PurePosixPath(store.path)
         self._is_prefix = location.endswith("/") or store.path == store.bucket
         self._format = "parquet" if self._is_prefix else layout.output_format(location, options)

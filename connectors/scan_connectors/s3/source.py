@@ -19,7 +19,7 @@ from scan_connectors.files import listing
 from scan_connectors.files.replay import FileSource
 from scan_connectors.formats.file import File
 from scan_connectors.options import Options
-from scan_connectors.s3.store import Store
+from scan_connectors.s3.store import ObjectStore
 
 
 def open_s3_source(location: str, options: Options) -> Source:
@@ -27,13 +27,13 @@ def open_s3_source(location: str, options: Options) -> Source:
         raise UsageError.of(
             "Objects are read to their end and sorted, so {--lateness} does not apply. Leave it out."
         )
-    store = Store(location)
+    store = ObjectStore(location)
     with store.explaining_errors("list"):
         files = _list(store, location, options.format)
     return FileSource(files, options, location)
 
 
-def _list(store: Store, location: str, format: str | None) -> list[File]:
+def _list(store: ObjectStore, location: str, format: str | None) -> list[File]:
     path = PurePosixPath(store.path)
     info = store.files.get_file_info(str(path))
     if info.type == FileType.File:
@@ -49,7 +49,7 @@ def _list(store: Store, location: str, format: str | None) -> list[File]:
     return listing.choose_matches([f for f in found if matches(f.path.parts, path.parts)], format, location)
 
 
-def _below(store: Store, root: PurePosixPath) -> list[File]:
+def _below(store: ObjectStore, root: PurePosixPath) -> list[File]:
     infos = store.files.get_file_info(FileSelector(str(root), recursive=True, allow_not_found=True))
     return [_file(store, info, root) for info in infos if info.type == FileType.File]
 
@@ -67,12 +67,12 @@ def matches(parts: tuple[str, ...], pattern: tuple[str, ...]) -> bool:
     return fnmatchcase(parts[0], pattern[0]) and matches(parts[1:], pattern[1:])
 
 
-def _file(store: Store, info: Any, root: PurePosixPath) -> File:
+def _file(store: ObjectStore, info: Any, root: PurePosixPath) -> File:
     file = listing.describe(PurePosixPath(info.path), root, info.size, f"s3://{info.path}")
     return replace(file, opener=partial(_open, store, info.path))
 
 
 @contextmanager
-def _open(store: Store, path: str) -> Iterator[Any]:
+def _open(store: ObjectStore, path: str) -> Iterator[Any]:
     with store.explaining_errors("read"), store.files.open_input_file(path) as stream:
         yield stream

@@ -24,7 +24,7 @@ _REFUSALS = (
 )
 
 
-class Store:
+class ObjectStore:
     def __init__(self, location: str) -> None:
         self.path = location.partition("://")[2]  # the bucket, and then the key
         self.bucket = self.path.partition("/")[0]

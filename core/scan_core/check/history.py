@@ -46,7 +46,7 @@ _STEEPEST_FALL = 0.6  # of the usual contrast from scale to scale; less is luck,
 _MEDIAN, _QUARTILE, _PERCENTILE = (0.5, 0.6745), (0.75, 1.1503), (0.99, 2.5758)
 
 
-class History(NamedTuple):
+class NoiseHistory(NamedTuple):
     deviations: Floats  # entry j is for m = 2 ** j
     cuts: Ints  # the ends of the series, and between them its steps and the candidate
     steps: float  # how many steps there are, with doubtful ones counted in part
@@ -62,7 +62,7 @@ class _Series(NamedTuple):
 
 
 @kernel
-def learn(x: Floats, split: int, unit: float, longest: int) -> History:
+def learn(x: Floats, split: int, unit: float, longest: int) -> NoiseHistory:
     """Study `x` for a candidate at `split` of about `unit` in size, at scales of up to `longest` points."""
     series = _prepare(x, split, unit)
     cuts = np.empty(x.size // 8 + 3, np.int64)
@@ -71,7 +71,7 @@ def learn(x: Floats, split: int, unit: float, longest: int) -> History:
     count, steps = _find_steps(series, cuts, unrest**2)
     count = insert(cuts, count, split)  # a slight change must not be measured against itself
     deviations, slope = _deviations(series, cuts[:count], longest), _slope(series.sums, cuts[:count])
-    return History(deviations, cuts[:count], steps, unrest, slope)
+    return NoiseHistory(deviations, cuts[:count], steps, unrest, slope)
 
 
 @leaf

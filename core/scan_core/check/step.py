@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scan_core.check.history import History, usual
+from scan_core.check.history import NoiseHistory, usual
 from scan_core.jit import Floats, Ints, kernel, leaf
 from scan_core.numerics.arrays import TIE, copy, dot, mean, subtract_mean, variance
 from scan_core.numerics.autoregression import AIC, MOST_LAGS, inflation, variance_of_mean, whitener
@@ -30,7 +30,14 @@ class Noise(NamedTuple):
 
 @kernel
 def lasting_step(
-    x: Floats, sides: Floats, start: int, split: int, history: History, unit: float, side: int, least: int
+    x: Floats,
+    sides: Floats,
+    start: int,
+    split: int,
+    history: NoiseHistory,
+    unit: float,
+    side: int,
+    least: int,
 ) -> tuple[float, int]:
     """The lesser of two scores, under a fitted noise model and against the history; and the best place.
 
@@ -48,12 +55,12 @@ def lasting_step(
 
 
 @leaf
-def _prior(history: History, size: int) -> float:
+def _prior(history: NoiseHistory, size: int) -> float:
     return _CALM + (_BUSY - _CALM) * min(_BUSY_GAP * history.steps / size, 1.0)
 
 
 @leaf
-def history_weight(history: History, size: int) -> float:
+def history_weight(history: NoiseHistory, size: int) -> float:
     """What turns `largest_contrast` into the most that a step can score."""
     return _prior(history, size) * _HISTORY_WEIGHT / history.unrest
 
@@ -164,7 +171,7 @@ def _likeliest(ratios: Floats) -> int:
 
 @leaf
 def _against_history(
-    sides: Floats, k: int, history: History, noise: Noise, excess: float, least: int
+    sides: Floats, k: int, history: NoiseHistory, noise: Noise, excess: float, least: int
 ) -> float:
     """The contrast over the usual one, at the scale where that is largest."""
     tau = inflation(noise.weights, noise.innovations, noise.variance)

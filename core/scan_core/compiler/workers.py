@@ -18,6 +18,7 @@ from pathlib import Path
 import numba
 
 from scan_core.compiler.entries import entries_of
+from scan_core.compiler.listening import listen
 
 _MOST_WORKERS = 3  # each takes some 400 MB, and more would only wait for the longest module
 _ONE_AT_A_TIME = threading.Lock()
@@ -35,28 +36,13 @@ def compile_all(modules: Sequence[str]) -> None:
                 with contextlib.suppress(OSError):
                     threads.append(workers.enter_context(_worker(waiting)))
 
-        with listening(start_workers):
-            for module in _taken(waiting.popleft):
-                _load(module)
+        workers.callback(listen(start_workers))  # a run that finds everything cached starts none
+        for module in _taken(waiting.popleft):
+            _load(module)
         for thread in threads:
             thread.join()
         for module in modules:
             _load(module)
-
-
-@contextlib.contextmanager
-def listening(on_start: Callable[[], object], on_end: Callable[[], object] = lambda: None) -> Iterator[None]:
-    """Hear of each kernel that is compiled, on any thread. Loading one from the cache makes no call."""
-    with contextlib.ExitStack() as stack:
-        with contextlib.suppress(
-            Exception
-        ):  # a release that tells of it in another way compiles all the same
-            from numba.core import event
-
-            calls = {"on_start": lambda *_: on_start(), "on_end": lambda *_: on_end()}
-            listener = type("Listener", (event.Listener,), calls)()
-            stack.enter_context(event.install_listener("numba:compile", listener))
-        yield
 
 
 def _load(module: str) -> None:

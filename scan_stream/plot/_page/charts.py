@@ -13,7 +13,7 @@ from scan_core.jit import Floats, Ints
 from scan_stream.plot import _style
 from scan_stream.plot._gather import Gathering
 from scan_stream.plot._page.budget import Budget
-from scan_stream.plot._page.finding import Found
+from scan_stream.plot._page.finding import Detected
 from scan_stream.plot._page.thinning import Lane
 from scan_stream.plot._page.timeline import Timeline, axis_of
 
@@ -21,17 +21,17 @@ _COMPRESSION = 1  # higher levels take several times as long, to save a few hund
 
 
 def chart_of(
-    gathering: Gathering, found: Found, budget: Budget, centres: Ints, asked: Ints
+    gathering: Gathering, found: Detected, budget: Budget, centres: Ints, asked: Ints
 ) -> tuple[dict[str, Any], Floats]:
     """With close-ups about the indexes `centres`. Also gives the x of each index in `asked`."""
     series, settings = found.series, found.settings
-    axis = axis_of((words for _, words in gathering.rows(series)), gathering.clock)
+    axis = axis_of((timestamps for _, timestamps in gathering.rows(series)), gathering.clock)
     lanes = [Lane(settings, budget.bucket(size), centres, budget.reach) for size in found.usable.tolist()]
     switches = found.switches[:: -(-found.switches.size // budget.allowance) or 1]
     indexes = np.append(asked, switches).clip(0)
     timeline, places, ends = Timeline(axis, gathering.clock), np.empty(indexes.size), []
-    for columns, words in gathering.rows(series):
-        start, x = timeline.seen, timeline.place(words)
+    for columns, timestamps in gathering.rows(series):
+        start, x = timeline.seen, timeline.place(timestamps)
         for lane, values in zip(lanes, columns, strict=True):
             lane.add(start, x, values)
         ahead = indexes >= start

@@ -22,7 +22,7 @@ from scan_stream.plot._gather import Gathering, Series
 
 
 @dataclass(eq=False)
-class Found:
+class Detected:
     """What is kept of every series, whether or not the page has room for its changes."""
 
     series: Series
@@ -43,16 +43,16 @@ class Found:
 
 def find_changes(
     gathering: Gathering, tuning: Tuning, threads: int, on_chunk: Callable[[int, int], None]
-) -> Iterator[tuple[Found, pa.Table]]:
+) -> Iterator[tuple[Detected, pa.Table]]:
     """Each series with its final events. `on_chunk` hears how many more points and events are done."""
     detectors = JointDetectors(tuning) if gathering.joint else Detectors(tuning, threads=threads)
     for series in gathering.series:
         settings = tuning.of(series.name).settings
-        found = Found(series, settings, np.zeros(len(series.columns), np.int64), np.empty(0, np.int64))
+        found = Detected(series, settings, np.zeros(len(series.columns), np.int64), np.empty(0, np.int64))
         names = pa.array(list({column: name for name, column in series.members.items()}.values()))
         needs_whole, batches = settings.vote == "elbow", []
-        for columns, values, words in gathering.chunks(series):
-            check_period(settings, times := gathering.times(words))
+        for columns, values, timestamps in gathering.chunks(series):
+            check_period(settings, times := gathering.times(timestamps))
             found.points += values.size
             found.usable += np.bincount(columns[is_usable(values, settings.transform)], minlength=len(names))
             if not needs_whole:

@@ -5,17 +5,19 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 
 from scan_stream.plot._page.budget import Budget
-from scan_stream.plot._page.finding import Found
+from scan_stream.plot._page.finding import Detected
 from scan_stream.plot._style import count, switches, totals
 
 
-def summary(everything: Sequence[Found]) -> str:
+def summary(everything: Sequence[Detected]) -> str:
     changes, routine = _events_in(everything)
     points = count(sum(found.points for found in everything), "point")
     return f"{points}, {len(everything):,} series, {totals(changes, routine)}"
 
 
-def left_out(everything: Sequence[Found], charted: Sequence[Found], routine: Sequence[bool]) -> Iterator[str]:
+def left_out(
+    everything: Sequence[Detected], charted: Sequence[Detected], routine: Sequence[bool]
+) -> Iterator[str]:
     """`routine` tells of each row of the table whether it is a routine switch."""
     if series := len(everything) - len(charted):
         yield (
@@ -29,7 +31,7 @@ def left_out(everything: Sequence[Found], charted: Sequence[Found], routine: Seq
         yield f"The table has room for {sum(routine):,} of the {switches(all_switches)}."
 
 
-def thinned(charted: Sequence[Found], budget: Budget, changes: int) -> Iterator[str]:
+def thinned(charted: Sequence[Detected], budget: Budget, changes: int) -> Iterator[str]:
     buckets = [bucket for found in charted if (bucket := budget.bucket(int(found.usable.max()))) > 1]
     if not buckets:
         return
@@ -39,7 +41,7 @@ def thinned(charted: Sequence[Found], budget: Budget, changes: int) -> Iterator[
     yield f"Thinned {len(buckets):,} series to the lowest and highest of every {each} readings.{near}"
 
 
-def unusable(everything: Sequence[Found], bad_records: int) -> Iterator[str]:
+def unusable(everything: Sequence[Detected], bad_records: int) -> Iterator[str]:
     if short := sum(found.is_too_short for found in everything):
         yield f"{short:,} series had too few readings to test."
     if missing := sum(found.missing for found in everything):
@@ -48,5 +50,5 @@ def unusable(everything: Sequence[Found], bad_records: int) -> Iterator[str]:
         yield f"Skipped {count(bad_records, 'record')} that could not be read."
 
 
-def _events_in(everything: Sequence[Found]) -> tuple[int, int]:
+def _events_in(everything: Sequence[Detected]) -> tuple[int, int]:
     return sum(found.changes for found in everything), sum(found.switches.size for found in everything)

@@ -18,7 +18,7 @@ _DRAWABLE_SECONDS = (-59e9, 250e9)  # about the years 100 to 9900
 _FINEST = 1e-12  # a span that is less than this share of its numbers has no room for ticks
 
 
-class Axis(NamedTuple):
+class PageAxis(NamedTuple):
     """Dates are in seconds since `origin`, so that nanoseconds survive as floats."""
 
     kind: Literal["calendar", "number", "index"]
@@ -30,58 +30,60 @@ class Axis(NamedTuple):
 class Timeline:
     """Gives the x of one stretch after another. A time that is missing or steps back takes the one before."""
 
-    def __init__(self, axis: Axis, clock: Clock | None) -> None:
+    def __init__(self, axis: PageAxis, clock: Clock | None) -> None:
         self._axis, self._clock = axis, clock
         self.latest, self.seen, self.astray = axis.first, 0, 0
 
-    def place(self, words: Ints) -> Floats:
-        self.seen += words.size
+    def place(self, timestamps: Ints) -> Floats:
+        self.seen += timestamps.size
         if self._axis.kind == "index" or self._clock is None:
-            return np.arange(self.seen - words.size, self.seen, dtype=np.float64)
-        x = _since(self._axis.origin, words, self._clock)
+            return np.arange(self.seen - timestamps.size, self.seen, dtype=np.float64)
+        x = _since(self._axis.origin, timestamps, self._clock)
         steady: Floats = np.fmax(np.fmax.accumulate(x), self.latest)
         self.latest = float(steady[-1])
         self.astray += int(np.count_nonzero(steady != x))
         return steady
 
 
-def axis_of(stretches: Iterable[Ints], clock: Clock | None) -> Axis:
+def axis_of(stretches: Iterable[Ints], clock: Clock | None) -> PageAxis:
     """The times, if they can serve. Otherwise the index, with the reason."""
     if clock is None:
-        return Axis("index", "index")
+        return PageAxis("index", "index")
     axis, timeline, untimed = None, None, 0
-    for words in stretches:
-        if axis is None and (known := words[np.isfinite(seconds_of(words, clock))]).size:
+    for timestamps in stretches:
+        if axis is None and (known := timestamps[np.isfinite(seconds_of(timestamps, clock))]).size:
             axis = _starting_at(known[:1], clock)
             timeline = Timeline(axis, clock)
         if timeline:
-            timeline.place(words)
+            timeline.place(timestamps)
         else:
-            untimed += words.size
+            untimed += timestamps.size
     if not (axis and timeline) or timeline.astray + untimed > MOST_ASTRAY * (timeline.seen + untimed):
-        return Axis("index", "index (the times are missing or out of order)")
+        return PageAxis("index", "index (the times are missing or out of order)")
     if timeline.seen > 1 and not _can_draw(axis, timeline.latest):
-        return Axis("index", "index (the times do not fit on an axis)")
+        return PageAxis("index", "index (the times do not fit on an axis)")
     return axis
 
 
-def _starting_at(word: Ints, clock: Clock) -> Axis:
+def _starting_at(timestamp: Ints, clock: Clock) -> PageAxis:
     origin, label = 0, "time (s)" if clock.is_duration else "time"
     if clock.is_calendar:
-        origin = int(word[0]) // clock.per_second
-    elif clock.unit == "int64" and abs(int(word[0])) > _EXACT // 2 and not clock.is_duration:
-        origin, label = int(word[0]), f"time since {word[0]}"
-    return Axis("calendar" if clock.is_calendar else "number", label, origin, _since(origin, word, clock)[0])
+        origin = int(timestamp[0]) // clock.per_second
+    elif clock.unit == "int64" and abs(int(timestamp[0])) > _EXACT // 2 and not clock.is_duration:
+        origin, label = int(timestamp[0]), f"time since {word[0]}"
+    return PageAxis(
+        "calendar" if clock.is_calendar else "number", label, origin, _since(origin, timestamp, clock)[0]
+    )
 
 
-def _since(origin: int, words: Ints, clock: Clock) -> Floats:
+def _since(origin: int, timestamps: Ints, clock: Clock) -> Floats:
     if not origin:
-        return seconds_of(words, clock)
-    whole, part = np.divmod(words, clock.per_second)
-    return np.where(words == NO_TIME, np.nan, (whole - origin) + part / clock.per_second)
+        return seconds_of(timestamps, clock)
+    whole, part = np.divmod(timestamps, clock.per_second)
+    return np.where(timestamps == NO_TIME, np.nan, (whole - origin) + part / clock.per_second)
 
 
-def _can_draw(axis: Axis, last: float) -> bool:
+def _can_draw(axis: PageAxis, last: float) -> bool:
     low, high = _DRAWABLE_SECONDS if axis.kind == "calendar" else (-math.inf, math.inf)
     fits = low < axis.origin + axis.first and axis.origin + last < high
     return fits and _FINEST * max(abs(axis.first), abs(last)) < last - axis.first < math.inf

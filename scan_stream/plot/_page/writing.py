@@ -22,7 +22,7 @@ from scan_stream.plot._page import notes, ranking
 from scan_stream.plot._page.budget import Budget, share_out
 from scan_stream.plot._page.charts import chart_of
 from scan_stream.plot._page.document import document, write_data
-from scan_stream.plot._page.finding import Found, find_changes
+from scan_stream.plot._page.finding import Detected, find_changes
 from scan_stream.plot._page.rows import rows_of
 
 MOST_SERIES = 100_000  # each takes about a kilobyte of memory; so many are mostly a sign of the wrong key
@@ -39,8 +39,8 @@ class Request(NamedTuple):
 
 
 class _Contents(NamedTuple):
-    everything: list[Found]
-    charted: list[Found]
+    everything: list[Detected]
+    charted: list[Detected]
     events: pa.Table  # in order of rank
     owners: Ints  # the place in `charted` of each event's series
 
@@ -65,7 +65,7 @@ def write_page(
 
 
 def _choose(gathering: Gathering, request: Request, on_progress: Callable[[Stats], None]) -> _Contents:
-    stats, shortlist, everything = Stats(), ranking.Shortlist(), list[Found]()
+    stats, shortlist, everything = Stats(), ranking.Shortlist(), list[Detected]()
 
     def on_chunk(points: int, events: int) -> None:
         stats.points += points
@@ -124,7 +124,7 @@ def _write(
     return [notes.summary(everything), *said]
 
 
-def _chart(gathering: Gathering, found: Found, budget: Budget, rows: dict[int, dict[str, Any]]) -> Any:
+def _chart(gathering: Gathering, found: Detected, budget: Budget, rows: dict[int, dict[str, Any]]) -> Any:
     """`rows` are the series' own, by rank. Each gains its `x`, and the `view` with which its chart opens."""
     bucket, centres, asked = budget.bucket(int(found.usable.max())), [], []
     for rank, row in rows.items():
@@ -140,6 +140,6 @@ def _chart(gathering: Gathering, found: Found, budget: Budget, rows: dict[int, d
     return chart
 
 
-def _listing(found: Found) -> dict[str, Any]:
+def _listing(found: Detected) -> dict[str, Any]:
     counts = {"points": found.points, "missing": found.missing, "changes": found.changes}
     return {"name": printable(found.series.name), **counts, "switches": found.switches.size}

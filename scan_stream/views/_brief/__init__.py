@@ -21,7 +21,7 @@ from scan_stream.views._packed import PackedStretch
 _BLUR = 8
 
 
-class Brief(BaseView):
+class BriefView(BaseView):
     name = "brief"
     costly = True
     rank = MOVE

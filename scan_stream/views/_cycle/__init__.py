@@ -22,7 +22,7 @@ from scan_stream.views._packed import PackedStretch
 _START = kernels.Search(0, 0, 0.0)
 
 
-class Cycle(BaseView):
+class CycleView(BaseView):
     name = "cycle"
     costly = True
     traits = BLURRED

@@ -24,7 +24,7 @@ from scan_stream.views._packed import PackedStretch
 _ALIKE = 1.25  # heights within this factor are of one machine
 
 
-class Duty(BaseView):
+class DutyView(BaseView):
     name = "duty"
     rank = MOVE
     reviews = MAY_SWITCH

@@ -13,7 +13,7 @@ from scan_stream._state.records import (
 from scan_stream.views._base import BaseView
 
 
-class Level(BaseView):
+class LevelView(BaseView):
     name = "level"
     cadence = "vote"
     traits = VOTED | SEES_CYCLE | MAY_SWITCH

@@ -14,7 +14,7 @@ from scan_stream.views._packed import PackedStretch
 from scan_stream.views._rate import kernels
 
 
-class Rate(BaseView):
+class RateView(BaseView):
     name = "rate"
     cadence = "periodic"
     rank = TEXTURE

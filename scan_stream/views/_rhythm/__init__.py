@@ -21,7 +21,7 @@ from scan_stream.views._packed import PackedStretch
 from scan_stream.views._rhythm import kernels
 
 
-class Rhythm(BaseView):
+class RhythmView(BaseView):
     name = "rhythm"
     cadence = "periodic"
     costly = True

@@ -18,7 +18,7 @@ from scan_stream.views._stuck import kernels
 _BLUR = 32
 
 
-class Stuck(BaseView):
+class StuckView(BaseView):
     name = "stuck"
     rank = EXACT
     traits = ALTERS_NOISE

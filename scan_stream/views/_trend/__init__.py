@@ -18,7 +18,7 @@ from scan_stream.views._packed import PackedStretch
 from scan_stream.views._trend import kernels
 
 
-class Trend(BaseView):
+class TrendView(BaseView):
     name = "trend"
     cadence = "periodic"
     rank = MOVE

@@ -18,8 +18,8 @@ from scan_connectors.columns.numbers import tidy
 from scan_connectors.columns.records.layout import MESSAGE_KEY, VALUE, Layout, choose_layout
 from scan_connectors.columns.records.learnt import Learnt
 from scan_connectors.columns.records.naming import SELF_NAMING, key_text
-from scan_connectors.columns.records.notices import Notices
-from scan_connectors.columns.survey import NUMERIC, ROWS_TO_JUDGE, Survey
+from scan_connectors.columns.records.notices import RecordNotices
+from scan_connectors.columns.survey import NUMERIC, ROWS_TO_JUDGE, ColumnSample
 from scan_connectors.columns.time_roles import counts_time, time_format, time_parts
 from scan_connectors.formats.envelopes import Envelope, Fields
 from scan_connectors.formats.json_paths import Absent
@@ -33,7 +33,7 @@ _KEYS_TO_DOUBT = 100  # message keys in a row, all new
 _CODE_NAME = re.compile(r"(.* )?(version|ver|firmware|fw|serial|sn|imei|code|model)")
 
 
-class Entry(NamedTuple):
+class Lesson(NamedTuple):
     key: bytes | None
     envelope: Envelope
     fields: Fields
@@ -43,7 +43,7 @@ class Entry(NamedTuple):
     def keys(self) -> list[Any]:
         return self.layout.keys_of(self.fields, self.key)
 
-    def laid_out(self, options: Options, learnt: Learnt) -> Entry:
+    def laid_out(self, options: Options, learnt: Learnt) -> Lesson:
         keyed = self.key is not None
         return self._replace(layout=choose_layout(options, learnt, self.envelope, keyed, list(self.fields)))
 
@@ -51,7 +51,7 @@ class Entry(NamedTuple):
 class Learner:
     """A column is called by its field's own name, or by its path if another field has that name."""
 
-    def __init__(self, entries: list[Entry], options: Options, notices: Notices) -> None:
+    def __init__(self, entries: list[Lesson], options: Options, notices: RecordNotices) -> None:
         self._options = options
         self._notices = notices
         self._is_self_named = entries[0].envelope.kind in SELF_NAMING
@@ -68,7 +68,7 @@ class Learner:
         self._quoted = self._columns(p for row in rows for p, cell in row.items() if isinstance(cell, str))
         table = pa.table({name: _texts(rows, path) for name, path in self._paths.items()})
         asked = replace(options, values=() if self._guessed else tuple(self._values))
-        self._survey = Survey(table, asked, notices.where, untyped=True)
+        self._survey = ColumnSample(table, asked, notices.where, untyped=True)
 
     def _columns(self, paths: Iterable[str | None]) -> list[str]:
         names = {path: name for name, path in self._paths.items()}
@@ -189,7 +189,7 @@ def _column_names(paths: list[str]) -> dict[str, str]:
     }
 
 
-def _rows(entry: Entry) -> Iterator[Fields]:
+def _rows(entry: Lesson) -> Iterator[Fields]:
     """One row for each element of the record's arrays. Metadata is left out, unless it may be a key."""
     envelope, used = entry.envelope, {*entry.layout.keys, *entry.layout.values}
     root = envelope.outside if envelope.kind == "Telegraf" else envelope.root

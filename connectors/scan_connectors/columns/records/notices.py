@@ -20,7 +20,7 @@ _REMEMBERED = 100_000  # series; bounds memory when keys never repeat
 _IN_NEW_GROUP = CommandOnly(Phrase(" with a new {--group}"))
 
 
-class Notices:
+class RecordNotices:
     def __init__(self, where: str | None, *, on_topic: bool) -> None:
         """With no `where`, nothing is said."""
         self.where = where or ""

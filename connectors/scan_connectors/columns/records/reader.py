@@ -20,7 +20,7 @@ from scan_connectors.columns.records.layout import (
 )
 from scan_connectors.columns.records.learnt import Learnt
 from scan_connectors.columns.records.naming import SELF_NAMING, checked_name, digest, key_text, own_keys
-from scan_connectors.columns.records.notices import Notices
+from scan_connectors.columns.records.notices import RecordNotices
 from scan_connectors.columns.records.times import NO_TIME, TIME_TYPE, RecordTimes, Spelled
 from scan_connectors.columns.records.values import RecordValues
 from scan_connectors.contract import Batch
@@ -68,7 +68,7 @@ def open_message(message: Message, schemas: Schemas | None) -> tuple[bytes | Non
 
 class RecordReader:
     def __init__(
-        self, options: Options, learnt: Learnt, notices: Notices, schemas: Schemas | None = None
+        self, options: Options, learnt: Learnt, notices: RecordNotices, schemas: Schemas | None = None
     ) -> None:
         self._options = options
         self._learnt = learnt

@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING, Any
 
 from scan_connectors.columns.kinds import FEW
 from scan_connectors.columns.records.layout import Layout, choose_layout
-from scan_connectors.columns.records.learning import Entry, Learner
+from scan_connectors.columns.records.learning import Learner, Lesson
 from scan_connectors.columns.records.learnt import Learnt
 from scan_connectors.columns.records.naming import SELF_NAMING, digest, own_keys
-from scan_connectors.columns.records.notices import Notices
+from scan_connectors.columns.records.notices import RecordNotices
 from scan_connectors.columns.records.reader import FAULTS, Message, open_message
 from scan_connectors.columns.survey import ROWS_TO_JUDGE
 from scan_connectors.formats.envelopes import Envelope, Fields
@@ -36,7 +36,7 @@ class Sample:
         self._options = options
         self._schemas = schemas
         self._on_topic = on_topic
-        self._entries: list[Entry] = []
+        self._entries: list[Lesson] = []
         self._layouts: dict[tuple[Any, ...], Layout] = {}
         self._lengths: Counter[str] = Counter()  # points by series
         self._binary = 0
@@ -50,14 +50,14 @@ class Sample:
                 continue
             for envelope, fields in records:
                 with suppress(ValueError):  # it lacks what a flag names, and will be reported when it is read
-                    self._add(Entry(key, envelope, fields, self._layout(envelope, key is not None, fields)))
+                    self._add(Lesson(key, envelope, fields, self._layout(envelope, key is not None, fields)))
 
     def _layout(self, envelope: Envelope, keyed: bool, fields: Fields) -> Layout:
         if (shape := (envelope, keyed, *fields)) not in self._layouts:
             self._layouts[shape] = choose_layout(self._options, Learnt(), envelope, keyed, list(fields))
         return self._layouts[shape]
 
-    def _add(self, entry: Entry) -> None:
+    def _add(self, entry: Lesson) -> None:
         self._entries.append(entry)
         lengths = [len(cell) for name in entry.layout.values if type(cell := entry.fields[name]) is list]
         series = "" if entry.envelope.kind == "Debezium" else repr(entry.keys)
@@ -79,7 +79,7 @@ class Sample:
             for entry in self._entries
         )
 
-    def learn(self, notices: Notices) -> Learnt:
+    def learn(self, notices: RecordNotices) -> Learnt:
         learnt = Learnt(binary=self._binary >= max(len(self._entries), FEW))
         if not self._entries:
             return learnt
@@ -92,7 +92,7 @@ class Sample:
                 entries = [entry.laid_out(self._options, learnt) for entry in entries]
         return Learner(entries, self._options, notices).learn(learnt)
 
-    def _learn_names(self, entries: list[Entry], learnt: Learnt) -> Learnt:
+    def _learn_names(self, entries: list[Lesson], learnt: Learnt) -> Learnt:
         claims, devices = set(), set()
         for entry in entries:
             own = digest(own_keys(entry.envelope, entry.fields, entry.key))
@@ -103,7 +103,7 @@ class Sample:
             return replace(learnt, own_names=True)
         return replace(learnt, claims=dict(sorted(claims)[:_MOST_CLAIMS]))
 
-    def _gains_rows(self, changes: list[Entry]) -> bool:
+    def _gains_rows(self, changes: list[Lesson]) -> bool:
         """A table of readings does. In a table of devices, whose rows are updated, the key is the series."""
         if not changes or changes[0].key is None:
             return bool(changes) and not (self._on_topic and self._options.values)
