@@ -126,4 +126,4 @@ def _shown(timestamp: Ints, clock: Clock) -> str:
     try:
         return str(clock.to_python(timestamp)[0])
     except (OverflowError, ValueError):  # beyond the years that Python has
-        return f"{word.item()} ({clock.type})"
+        return f"{timestamp.item()} ({clock.type})"

@@ -70,7 +70,7 @@ def _starting_at(timestamp: Ints, clock: Clock) -> PageAxis:
     if clock.is_calendar:
         origin = int(timestamp[0]) // clock.per_second
     elif clock.unit == "int64" and abs(int(timestamp[0])) > _EXACT // 2 and not clock.is_duration:
-        origin, label = int(timestamp[0]), f"time since {word[0]}"
+        origin, label = int(timestamp[0]), f"time since {timestamp[0]}"
     return PageAxis(
         "calendar" if clock.is_calendar else "number", label, origin, _since(origin, timestamp, clock)[0]
     )
