@@ -2,14 +2,14 @@
 
 import itertools
 import weakref
-from typing import NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 import pytest
 
-from scan_core.jit import kernel, leaf, shared
-from scan_core.simd import vectors as simd
-from scan_core.simd.memory import gather, load, load_or, on_stack, recast, store, store_part
+from scan_core.jit import Floats, Ints, array_of, callback, entry, kernel, leaf, record_of, shared
+from scan_core.simd import vectors
+from scan_core.simd.memory import call_back, gather, load, load_or, on_stack, recast, store, store_part
 
 
 class Pair(NamedTuple):
@@ -20,6 +20,12 @@ class Pair(NamedTuple):
 @kernel
 def sliced(x, start, stop):
     return x[start:stop], x[start:], x[:stop], x[-1], x[-3]
+
+
+@kernel
+def swapped(x, i, j):
+    x[i], x[j] = x[j], x[i]
+    return x
 
 
 @kernel
@@ -63,6 +69,11 @@ def test_slices_and_constant_indexes():
         np.testing.assert_equal(sliced(x, start, stop), sliced.py_func(x, start, stop))
 
 
+def test_an_index_counts_from_the_end_if_it_is_negative():
+    for i, j in itertools.product(range(-5, 5), repeat=2):
+        np.testing.assert_equal(swapped(np.arange(5.0), i, j), swapped.py_func(np.arange(5.0), i, j))
+
+
 def test_ranges():
     for bounds in itertools.product([-9, 0, 4], [-9, -1, 0, 4, 5, 16], [-8, -1, 1, 3, 8]):
         assert counted(*bounds).tolist() == list(range(*bounds))
@@ -90,19 +101,47 @@ def test_an_error_comes_up_through_a_shared_kernel():
 
 
 @kernel
-def vectors(x, out):
+def lanewise(x, out):
     lanes, spare = load_or(x, 8, -1.0), on_stack(8, np.float64)
-    store(spare, 0, simd.running(lanes, 10.0)[0])
-    packed, count = simd.pack_less(lanes, 3.0, lanes)
-    store(out, 0, simd.fused(load(spare, 0), 2, 1 / simd.root(simd.magnitude(lanes))))
-    store(out, 8, gather(x, simd.convert(load(simd.LANE_NUMBERS, 0) * 1.5, np.int64)))
+    store(spare, 0, vectors.running(lanes, 10.0)[0])
+    packed, count = vectors.pack_less(lanes, 3.0, lanes)
+    store(out, 0, vectors.fused(load(spare, 0), 2, 1 / vectors.root(vectors.magnitude(lanes))))
+    store(out, 8, gather(x, vectors.convert(load(vectors.LANE_NUMBERS, 0) * 1.5, np.int64)))
     store_part(out[: 16 + count], 16, packed)
-    return simd.first_less(lanes, 0.0), simd.lane_greatest(lanes), recast(x, np.int32).size
+    return vectors.first_less(lanes, 0.0), vectors.lane_greatest(lanes), recast(x, np.int32).size
 
 
 def test_vectors():
     x, out = np.array([*range(8), 4, 1, 9, 2, 16.0]), np.zeros(24)
     lanes = np.r_[x[8:], -1, -1, -1]
-    assert vectors(x, out) == (5, 16, 26)
+    assert lanewise(x, out) == (5, 16, 26)
     np.testing.assert_allclose(out[:8], 2 * (10 + lanes.cumsum()) + np.abs(lanes) ** -0.5)
     assert out[8:].tolist() == [*x[[0, 1, 3, 4, 6, 7, 9, 10]], 1, 2, -1, -1, -1, 0, 0, 0]
+
+
+READING = np.dtype([("value", "f8"), ("limit", "f8")])
+
+
+class Limits(NamedTuple):
+    table: Annotated[Floats, array_of(np.dtype(float), 2)]
+    is_upper: bool
+
+
+@callback
+def is_over(reading: Annotated[Any, record_of(READING)]) -> bool:
+    return reading.value > reading.limit
+
+
+@entry
+def count_beyond(limits: Limits, rows: Ints, value: float, test: int) -> int:
+    reading, count = np.empty(1, READING)[0], 0
+    for row in rows:
+        reading.value, reading.limit = value, limits.table[row, 1]
+        count += call_back(test, reading) == limits.is_upper
+    return count
+
+
+def test_an_entry_takes_the_types_of_its_annotations_and_may_call_back():
+    table, rows = np.array([[9.0, 1.0], [9.0, 2.0], [0.0, 5.0]]), np.array([0, 1, 2, 0])
+    assert count_beyond(Limits(table, True), rows, 3, is_over.address) == 3
+    assert count_beyond(Limits(table, False), rows, 3, is_over.address) == 1

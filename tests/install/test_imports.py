@@ -38,3 +38,12 @@ def test_help(arguments):
 
 def test_replay():
     assert not loaded_by("from scan_stream._cli import main; main()", "demo") & (OPTIONAL | {"pandas"})
+
+
+def test_only_the_views_in_use():
+    loaded = loaded_by(
+        "import scan_stream as ss; ss.detect([0.0] * 100, ss.Settings(views=['level', 'rate']))"
+    )
+    assert {name.split(".")[2] for name in loaded if name.endswith(".kernels") and "views" in name} == {
+        "_rate"
+    }

@@ -162,6 +162,6 @@ def test_git_url_runs_even_where_no_cache_can_be_written(tmp_path):
 
     # All kernels are cached alike, so a small one shows that the remedy works.
     remedy = {"HOME": str(home), "XDG_CACHE_HOME": str(home), "NUMBA_CACHE_DIR": str(tmp_path / "cache")}
-    call = "from numpy import ones; from scan_core import arrays; arrays.dot(ones(16), ones(16))"
+    call = "from numpy import ones; from scan_core.numerics import arrays; arrays.dot(ones(16), ones(16))"
     check(tmp_path / "venv/bin/python", "-c", call, cwd=tmp_path, env=installation.environment | remedy)
     assert list((tmp_path / "cache").rglob("*.nbi"))

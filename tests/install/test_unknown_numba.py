@@ -36,13 +36,13 @@ def change_cache_key():
 CALLEE = """
 from scan_core import jit
 from scan_core.simd import memory
-from scan_core.simd import vectors as simd
+from scan_core.simd import vectors
 
 @jit.leaf
 def small_ones(x):
     lanes, spare = memory.load_or(x, 0, 9.0), memory.on_stack(8, float64)
-    memory.store(spare, 0, simd.pack_less(lanes, {limit}, lanes)[0])
-    return simd.lane_sum(memory.load(spare, 0))
+    memory.store(spare, 0, vectors.pack_less(lanes, {limit}, lanes)[0])
+    return vectors.lane_sum(memory.load(spare, 0))
 """
 CALLER = """
 from callee import small_ones
@@ -50,18 +50,19 @@ from scan_core import jit
 from scan_core.simd import memory
 
 @jit.shared
-def total(words):
-    return small_ones(memory.recast(jit.borrowed(words), float64))
+def total(words: jit.Ints):
+    return small_ones(memory.recast(memory.borrowed(words), float64))
+
+quickly = jit.entry(total)
 """
 RUN = """
 import json, numpy as np
 from scan_stream._cli import startup
 startup.prepare_detector()
-import caller, scan_stream._engine.stages
-from scan_core import jit
+import caller, scan_stream._engine.engine
 
 with startup.watching_compiler():
-    found = jit.unchecked(caller.total)(np.array([1.0, 8.0, 2.0, 4.0]).view(np.int64))
+    found = caller.quickly(np.array([1.0, 8.0, 2.0, 4.0]).view(np.int64))
 print(json.dumps({"total": found, "cached": bool(caller.total.stats.cache_hits)}))
 """
 
