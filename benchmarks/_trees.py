@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import io
 import os
+import shutil
 import subprocess
 import tempfile
 import zipfile
@@ -23,6 +24,15 @@ def find(against: str) -> Path:
     if missing := [name for name in _PACKAGES if not (tree / name / "__init__.py").is_file()]:
         raise SystemExit(f"--against {against} has no {missing[0]}. Give a commit or a copy of scan-stream.")
     return tree
+
+
+def on_stock_numba(folder: Path) -> Path:
+    """A copy of this checkout that takes the installed numba for an untested release."""
+    for package in _PACKAGES:
+        shutil.copytree(ROOT / package, folder / package, ignore=shutil.ignore_patterns("__pycache__"))
+    with open(folder / "core/scan_core/compiler/releases.py", "a") as releases:
+        releases.write("IS_TESTED = False\n")
+    return folder
 
 
 def environment(tree: Path, cache: Path | None = None) -> dict[str, str]:

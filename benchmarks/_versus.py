@@ -16,7 +16,7 @@ import numpy as np
 
 from benchmarks._logs import Log
 from benchmarks._report import check_target
-from benchmarks._trees import ROOT, environment
+from benchmarks._trees import ROOT, environment, on_stock_numba
 
 
 class Job(NamedTuple):
@@ -114,3 +114,10 @@ def compilation_rows(other: Path) -> Iterator[list[str]]:
         ours, theirs = (_cold_seconds(tree, arguments) for tree in (ROOT, other))
         check_target(f"The ratio for {name}", ours / theirs, most=1.25)
         yield [name, f"{ours:.1f} s", f"{theirs:.1f} s", f"{ours / theirs:.2f}"]
+
+
+def stock_row(other: Path) -> list[str]:
+    name, arguments = next(iter(_FIRST_USES.items()))
+    with tempfile.TemporaryDirectory() as folder:
+        ours, theirs = (_cold_seconds(tree, arguments) for tree in (on_stock_numba(Path(folder)), other))
+    return [f"{name}, on stock numba", f"{ours:.1f} s", f"{theirs:.1f} s", f"{ours / theirs:.2f}"]

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import argparse
 import importlib.util
+import itertools
 import re
 import time
 from collections.abc import Callable, Iterator
@@ -138,11 +139,11 @@ def print_release(other: Path, logs: list[_logs.Log], n: int, args: argparse.Nam
     )
 
 
-def print_compilation(other: Path, against: str) -> None:
+def print_compilation(other: Path, against: str, stock: bool) -> None:
     print_table(
         "The first use with a cold cache, from start to exit, by the clock, once each",
         ["first use", "now", against, "ratio"],
-        _versus.compilation_rows(other),
+        itertools.chain(_versus.compilation_rows(other), map(_versus.stock_row, [other] * stock)),
     )
 
 
@@ -188,7 +189,8 @@ def parse_arguments() -> argparse.Namespace:
         help="a Parquet or CSV log to time instead of the simulated ones; repeat for several",
     )
     add("--compile", action="store_true", help="time the first compilation too, which takes four of them")
-    add("--only", nargs="+", choices=TABLES, default=TABLES, help="print just these tables")
+    add("--stock", action="store_true", help="with --compile, on stock numba too, which takes minutes")
+    add("--only", nargs="*", choices=TABLES, default=TABLES, help="print just these tables")
     args = parser.parse_args()
     if args.threads < 1:
         parser.error(f"--threads must be 1 or more, not {args.threads}.")
@@ -212,7 +214,7 @@ def main() -> None:
         print_peer(n, args.threads)
     print_ourselves(args.only, n, args.threads)
     if args.compile:
-        print_compilation(other, args.against)
+        print_compilation(other, args.against, args.stock)
 
 
 if __name__ == "__main__":

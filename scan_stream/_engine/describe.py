@@ -40,7 +40,14 @@ def _describe(plan: Plan, row: Ints, stretch: PackedStretch, known: KnownArray, 
         x[i] = stretch.values[at] - (stretch.cycle.expected[at] if f.traits & LESS_CYCLE else 0.0)
     r = recast(words, RECORD)[0]
     measure(plan, unpack(plan, borrowed(row)), x, f.place - start, stretch.start + f.place, r)
-    r.view, r.kind, r.rank, r.traits, r.score, r.support = f.view, f.kind, f.rank, f.traits, f.score, 1.0
+    r["view"], r.kind, r.rank, r.traits, r.score, r.support = (
+        f["view"],
+        f.kind,
+        f.rank,
+        f.traits,
+        f.score,
+        1.0,
+    )
     r.lead, r.lag = f.place - f.since, f.until - f.place
     r.slope_before, r.slope_after = f.slope_before, f.slope_after
     r.period_before, r.period_after = f.period_before, f.period_after

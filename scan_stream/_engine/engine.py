@@ -47,12 +47,16 @@ class Engine:
 
     @functools.cached_property
     def hints(self) -> Ints:
-        """Their addresses. Every call of a stage needs them, so here all that is in use gets compiled."""
+        """The addresses of the views' hints, which every walk needs."""
+        self._compile()
+        return np.array([view.hint.address for view in self._views if view.hint], np.int64)
+
+    def _compile(self) -> None:
+        """Not before the first points, since a detector that is only saved or restored needs no kernels."""
         modules = [closes.__name__, intake.__name__]
         if self.plan.surveys:
             modules += [describe.__name__, stretch.__name__, *(type(view).__module__ for view in self._views)]
         compile_side_by_side(modules + [cycle_log.__name__] * bool(self.plan.period))
-        return np.array([view.hint.address for view in self._views if view.hint], np.int64)
 
     def feed(self, row: Ints, values: Floats, times: Ints, positions: Floats, threads: int = 1) -> Fed:
         """The arrays must be contiguous. `times` and `positions` may be empty."""
@@ -74,7 +78,8 @@ class Engine:
             yield self.finish(row, walk).events, walk.pairs.view(PAIR)
 
     def test_pairs(self, points: Points, threads: int) -> Iterator[Outcomes]:
-        _, stop = self.hints, points.start + points.indexes.size
+        self._compile()
+        stop = points.start + points.indexes.size
 
         def one(start: int) -> Outcomes:
             return intake.scan_part(self.plan, self.windows, points, start, min(start + CHUNK, stop))

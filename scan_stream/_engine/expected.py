@@ -16,7 +16,7 @@ from scan_stream._state.row import head_of, unpack
 
 def expected_values(plan: Plan, row: Ints, points: Points) -> Floats:
     """What the earlier turns foretold of each point, about zero; NaN where there was no cycle yet."""
-    head, board, expected = head_of(row), Board(0), np.full(points.indexes.size, np.nan)
+    head, board, expected = head_of(row), Board(), np.full(points.indexes.size, np.nan)
     while plan.period and head.taken < expected.size:
         start = head.swept = head.taken
         _push(plan, row, points, min(start + plan.side, expected.size))

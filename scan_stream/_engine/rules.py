@@ -126,7 +126,7 @@ class SeriesRules(Rules[Known, Record]):
         super().__init__()
         self.head = head_of(row)
         self.decided: list[Record] = []  # by the vote, for the next survey to see
-        self.board = Board(plan.most_votes + plan.most_alerts + plan.most_past if plan.surveys else 0)
+        self.board = Board()
         self._plan, self._row = plan, row
         self._alerts, self._past = changes_in(plan, row)
         self._unseen = 0  # the newest alerts, which wait for the views' say before they are announced
@@ -164,25 +164,22 @@ class SeriesRules(Rules[Known, Record]):
 
     def begin_survey(self, start: int, frontier: int) -> None:
         """Drop what no longer stands from the board, which holds all that the row does."""
-        for number in self.board.open:
-            finding = self.board[number]
-            if finding.standing == ALERTED and not self._stands(number - len(self.decided), start, frontier):
+        if not (findings := [self.board[number] for number in self.board.open]):
+            return
+        for at, finding in enumerate(findings[len(self.decided) :]):
+            if not self._stands(self._alerts[at], start, frontier):
                 finding.standing = DROPPED
-                continue
-            for old in self.board.reaching(finding.since):
-                if (
-                    old.standing == PAST
-                    and not (old.traits & VOTED or old.routine)
-                    and _overlap(old, finding)
-                ):
-                    finding.standing = DROPPED
+        for old in self.board.reaching(min([finding.since for finding in findings])):
+            if old.standing == PAST and not (old.traits & VOTED or old.routine):
+                for finding in findings:
+                    if _overlap(old, finding):
+                        finding.standing = DROPPED
 
-    def _stands(self, at: int, start: int, frontier: int) -> bool:
+    def _stands(self, alert: Record, start: int, frontier: int) -> bool:
         """Before it becomes final, a view's alert must be found again. The vote's has had its last check."""
-        alert = self._alerts[at]
         if alert.place <= start or (frontier and not (alert.traits & VOTED and alert.origin >= frontier)):
             return False
-        return all(abs(alert.place - change.place) > change.lag for change in self.decided)
+        return not self.decided or all(abs(alert.place - each.place) > each.lag for each in self.decided)
 
     def merge(self, new: Known) -> None:
         self._merge(new, self.board.reaching(new.since - _SAME_SWITCH))
@@ -211,9 +208,14 @@ class SeriesRules(Rules[Known, Record]):
         finding = self.board[revision.number]
         if revision.drop:
             finding.standing = DROPPED
-        for name, value in zip(Revision._fields[2:], revision[2:], strict=True):
-            if value is not None:
-                setattr(finding, name, value)
+        if revision.routine:
+            finding.routine = True
+        if revision.height is not None:
+            finding.height = revision.height
+        if revision.departure is not None:
+            finding.departure = revision.departure
+        if revision.until is not None:
+            finding.until = revision.until
 
     def end_survey(self, stretch: PackedStretch, frontier: int) -> None:
         """Make final the findings behind the frontier, in order. The rest become alerts."""

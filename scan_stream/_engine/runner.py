@@ -92,7 +92,8 @@ class Runner(Fleet):
         codes, names = _codes(series), series.dictionary.to_pylist()
         used = np.flatnonzero(np.bincount(codes, minlength=len(names)))
         # Groups go in slot order, so that those of one block lie together.
-        slots, order = np.unique(self._claim([names[i] for i in used.tolist()]), return_inverse=True)
+        claimed = np.array(self._claim([names[i] for i in used.tolist()]), np.int64)
+        slots, order = np.unique(claimed, return_inverse=True)
         group_of = np.zeros(len(names), np.int64)
         group_of[used] = order
         groups = group(

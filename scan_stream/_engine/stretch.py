@@ -23,8 +23,8 @@ def latest_stretch(
     plan: Plan, row: Ints, head: Head, board: Board, decided: list[Record], frontier: int
 ) -> PackedStretch:
     """It also starts the board afresh."""
-    values, start, first = _recall(plan, row, as_array(decided) if decided else _NO_RECORDS, board.room)
     board.start(len(decided) + head.alerts, head.past)
+    values, start, first = _recall(plan, row, as_array(decided) if decided else _NO_RECORDS, board.known)
     residuals, cycle = values, _NO_CYCLE
     if plan.period and (head.period > 0 or head.taken >= head.next_learning):
         residuals, cycle = take_cycle_out(plan, row, values, start) or (residuals, cycle)
@@ -50,7 +50,7 @@ def _recall(plan: Plan, row: Ints, decided: RecordArray, known: KnownArray) -> t
 def _copy(changes: Records, start: int, standing: int, known: Records) -> None:
     for i in range(changes.size):
         r, f = changes[i], known[i]
-        f.view, f.kind, f.rank, f.traits, f.standing = r.view, r.kind, r.rank, r.traits, standing
+        f["view"], f.kind, f.rank, f.traits, f.standing = r["view"], r.kind, r.rank, r.traits, standing
         f.place, f.since, f.until = r.place - start, r.place - start - r.lead, r.place - start + r.lag
         f.routine, f.score, f.height = r.routine, r.score, r.height
         clear_details(f)

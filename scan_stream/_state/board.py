@@ -9,7 +9,7 @@ import numpy as np
 from scan_core.jit import Records
 from scan_stream._state.records import KNOWN, Known
 
-_SPARE = 64  # for new findings; a busy survey adds a few
+_ROOM = 64  # at first; it holds the past changes, and the few findings of a usual survey
 
 
 class Board:
@@ -18,13 +18,15 @@ class Board:
     Adding one may move them all, so across that a finding is held by its number.
     """
 
-    def __init__(self, room: int) -> None:
-        self._use(np.empty(room + _SPARE, KNOWN))
+    def __init__(self) -> None:
+        self._use(np.empty(_ROOM, KNOWN))
         self.start(0, 0)
 
     def start(self, opened: int, past: int) -> None:
-        """Begin a survey with so many findings of each sort, which a kernel has put in `room`."""
-        self.known: Records = self.room[: opened + past]
+        """Begin a survey with room for so many findings of each sort, which the caller fills in."""
+        if opened + past > len(self._room):
+            self._use(np.empty(2 * (opened + past), KNOWN))
+        self.known: Records = self._room[: opened + past]
         self.open = list(range(opened))  # the numbers of all but the past changes
 
     def __len__(self) -> int:
@@ -39,11 +41,11 @@ class Board:
         return [self._items[number] for number in (self.known["until"] >= place).nonzero()[0].tolist()]
 
     def add(self, finding: Known) -> None:
-        if (count := len(self.known)) == len(self.room):
-            self._use(np.concatenate([self.room, self.room]))
-        self._items[count], self.known = finding, self.room[: count + 1]
+        if (count := len(self.known)) == len(self._room):
+            self._use(np.concatenate([self._room, self._room]))
+        self._items[count], self.known = finding, self._room[: count + 1]
         self.open.append(count)
 
     def _use(self, room: Records) -> None:
-        self.room = room
+        self._room = room
         self._items: Any = (Known * len(room)).from_buffer(room)

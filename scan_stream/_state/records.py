@@ -50,7 +50,8 @@ DETAILS = (
     "departure",
 )
 # A finding's span holds the places at which another view would be seeing the same change. It reaches `lead`
-# places back and `lag` on. Only a switch has a `height`.
+# places back and `lag` on. Only a switch has a `height`. A kernel must write `r["view"]`, since numba
+# takes `r.view` for numpy's method.
 _LABELS = [(name, "i1") for name in ("status", "kind", "rank", "routine")]
 _LABELS += [("traits", "i4"), ("lead", "i4"), ("lag", "i4"), ("view", "i8")]
 _COUNTS = ("tag", "place", "origin", "index", "time", "detected_index", "detected_time")

@@ -29,7 +29,7 @@ class Revision(NamedTuple):
 
     number: int  # on the board
     drop: bool = False
-    routine: bool | None = None
+    routine: bool = False
     height: float | None = None
     departure: float | None = None
     until: int | None = None

@@ -49,6 +49,7 @@ _PASSES = (
     untyped_passes.ReconstructSSA,
     typed_passes.NopythonTypeInference,
     typed_passes.PreLowerStripPhis,
+    typed_passes.NoPythonSupportedFeatureValidation,  # so that what compiles here compiles on stock numba
     typed_passes.IRLegalization,
     typed_passes.AnnotateTypes,
     _Lowering,

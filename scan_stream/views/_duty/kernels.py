@@ -147,7 +147,7 @@ def _first_of_rhythm(known: Records, own: int, switches: Switches, place: int) -
     """The first switch after the latest new rhythm before `place`, or 0."""
     first = 0
     for f in known:
-        if f.view == own and f.standing != DROPPED and f.place <= place and not f.traits & HALTS:
+        if f["view"] == own and f.standing != DROPPED and f.place <= place and not f.traits & HALTS:
             while first < switches.places.size and switches.places[first] < f.place:
                 first += 1
     return first
@@ -157,7 +157,7 @@ def _first_of_rhythm(known: Records, own: int, switches: Switches, place: int) -
 def _overdue_before(known: Records, own: int, place: int) -> bool:
     latest, overdue = -(2**62), False
     for f in known:
-        if f.view == own and f.standing != DROPPED and latest < f.place <= place:
+        if f["view"] == own and f.standing != DROPPED and latest < f.place <= place:
             latest, overdue = f.place, f.traits & HALTS != 0
     return overdue
 
@@ -226,6 +226,6 @@ def is_news(known: KnownArray, own: int, place: int, period: float) -> bool:
     routine = 0
     for other in known:
         routine += other.routine and place - LEARNING * period < other.place <= place + JITTER
-        if other.view == own and other.standing != DROPPED and other.place > place - LEARNING * period:
+        if other["view"] == own and other.standing != DROPPED and other.place > place - LEARNING * period:
             return False  # the same change, placed a turn or two away by an earlier look
     return routine >= 2  # the swings of an oscillation are no switches

@@ -82,7 +82,7 @@ def _known_score(known: Records, own: int, start: int) -> float:
     """The score of the finding that began this hold, perhaps before the stretch; or 0."""
     last, score = -(2**62), 0.0
     for f in known:
-        if f.view == own and f.standing != DROPPED and last < f.place <= start:
+        if f["view"] == own and f.standing != DROPPED and last < f.place <= start:
             last, score = f.place, f.score if f.traits & HALTS else 0.0
     return score if last == start or start == 0 else 0.0
 
