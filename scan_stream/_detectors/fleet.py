@@ -64,7 +64,7 @@ class FleetDetector:
         self._detectors = Detectors(Tuning(or_default(settings)), threads=self._threads)
         self._clock: Clock | None = None
         self._times, self._order = ChunkTimes(), FleetOrderWatch()
-        self._fuse = Fuse()
+        self._fuse = Fuse(self.settings)
 
     @property
     def settings(self) -> Settings:
@@ -217,6 +217,7 @@ class FleetDetector:
         if not allow_restart and (restart := self._detectors.restart_under(tuning)):
             raise StateError(f"Cannot restore a FleetDetector: {restart} To agree, pass allow_restart=True.")
         self._detectors.retune(tuning)
+        self._fuse = Fuse(tuning.settings)
 
     def _set_clock(self, clock: Clock | None) -> None:
         if clock and clock != self._clock:

@@ -73,7 +73,7 @@ class StreamDetector:
         self._times, self._order = ChunkTimes(), OrderWatch()
         self._finals = np.empty(0, RECORD)  # those within the horizon, for result()
         self._is_fresh = True  # once false, it spares each call a look at the row
-        self._flushed, self._fuse = False, Fuse()
+        self._flushed, self._fuse = False, Fuse(self._settings)
         # Nothing can happen before the next window close or early look, so single numbers wait here.
         self._waiting: list[float] = []
         self._wait = 1
@@ -302,6 +302,7 @@ class StreamDetector:
 
     def _feed(self, values: Floats, times: Ints) -> list[Event]:
         positions = positions_of(times, self._clock, self._settings)
+        self._wait = 1  # if a view fails, the next single number must meet the fuse
         return self._note(self._engine.feed(self._row, values, times, positions, self._threads))
 
     def _note(self, fed: Fed) -> list[Event]:

@@ -115,7 +115,7 @@ def import_view(path: str) -> View:
     try:
         found = getattr(importlib.import_module(module), name)
         view: View = found() if isinstance(found, type) else found
-    except Exception as error:
+    except (Exception, SystemExit) as error:  # a script may exit as it is imported
         raise ValueError(
             f"cannot load the view {path!r} ({type(error).__name__}: {error}). Give MODULE:NAME, of a module "
             "that Python can import from here, and of an object or a class that needs no arguments."

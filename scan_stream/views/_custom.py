@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-import dataclasses
 import math
 import numbers
 import traceback
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 from scan_core.check.effect import KINDS
@@ -35,14 +34,15 @@ class CustomView(BaseView):
         checked = [self._checked(each, size) for each in self._ask(_shown(stretch))]
         return [each for each in checked if each.place >= stretch.first and each.score >= stretch.bar]
 
-    def _ask(self, stretch: Stretch) -> list[Any]:
+    def _ask(self, stretch: Stretch) -> Iterator[Any]:
+        """One at a time, since a view may fill in the same object again for its next finding."""
         try:
             found: Any = self._view.find(stretch)
-            return [] if found is None else list(found) if isinstance(found, Iterable) else [found]
-        except Exception as error:
+            yield from () if found is None else found if isinstance(found, Iterable) else [found]
+        except (Exception, SystemExit) as error:  # an exit would pass for the end of a run that went well
             frames = traceback.extract_tb(error.__traceback__)[1:]
             where = f", at line {frames[0].lineno} of {frames[0].filename}" if frames else ""
-            problem = traceback.format_exception_only(error)[0].strip().rstrip(".")
+            problem = f"{type(error).__name__}: {error}".strip().rstrip(".:")
             raise ViewError(f"The view {self.name!r} raised {problem}{where}. {_REMEDY}") from error
 
     def _checked(self, finding: Any, size: int) -> Finding:
@@ -58,7 +58,12 @@ class CustomView(BaseView):
         since = place - _BLUR if finding.since is None else int(finding.since)
         until = place + _BLUR if finding.until is None else int(finding.until)
         # A span may reach into the points to come, but no further than a stretch is long.
-        return dataclasses.replace(finding, place=place, since=max(since, 0), until=min(until, place + size))
+        since, until = max(since, 0), min(until, place + size)
+        # A plain one, or the engine would take a subclass's `rank` or `traits` for a built-in view's.
+        details = {name: getattr(finding, name) for name in DETAILS}
+        return Finding(
+            place=place, score=finding.score, kind=finding.kind, since=since, until=until, **details
+        )
 
 
 def _shown(stretch: PackedStretch) -> Stretch:
