@@ -1,7 +1,7 @@
 """A view of your own: a cold store that stays outside its limits, and comes back.
 
-The store warms too gently for its temperature to have a step, and what matters is when it passed 8 degrees. A door that is
-opened for a few minutes is no fault. docs/own-view.md explains the parts.
+The store warms too gently for its temperature to have a step, and what matters is when it passed 8 degrees.
+A door that is opened for a few minutes is no fault. docs/own-view.md explains the parts.
 
 python examples/own_view.py
 cd examples && scan-stream run readings.csv --views level,own_view:cold_store
@@ -29,7 +29,7 @@ class OutOfLimits:
     def find(self, stretch: Stretch) -> Iterator[Finding]:
         outside = (stretch.values < self.low) | (stretch.values > self.high)
         starts = lasting_runs(outside, self.hold)
-        # A reading that hovers at a limit crosses it often. Only a lasting run on the other side ends a state.
+        # A reading that hovers at a limit crosses it often, so only a lasting run on the other side counts.
         turns = starts[1:][outside[starts[1:]] != outside[starts[:-1]]]
         for place in turns[turns >= stretch.first]:
             # A limit is passed or it is not, so any score well above `min_score` will do.
