@@ -246,6 +246,10 @@ def _validated(s: Settings) -> dict[str, Any]:
             _LONGEST_BUFFERED if s.merge else _LONGEST_HORIZON,
         ),
     }
+    if not s.check and _choice.custom_in(fields["views"]):
+        raise setting_error(
+            "A view of your own in {--views} cannot run when {--check} is False. Change one of them."
+        )
     for name in ("min_score", "min_effect", "min_shift"):
         fields[name] = _amount(name, getattr(s, name))
     for name, most in (("radius", _LARGEST_WINDOW), ("cluster_span", _LONGEST_BUFFERED)):

@@ -90,6 +90,7 @@ class StreamDetector:
         """Take one point or many, and return the events that they raise.
 
         After an error the detector is as it was, unless that is a `ViewError` from a view of your own.
+        Ctrl-C loses the call's events, and may skip the rest of its points.
 
         Parameters
         ----------

@@ -17,7 +17,7 @@ from scan_stream.views._interface import Finding, Stretch, View, ViewError
 from scan_stream.views._packed import PackedStretch
 
 _BLUR = 8  # points each way, about as far as two views place one step apart
-_REMEDY = "Mend the view, or run without it."
+_REMEDY = "Mend the view, and run again."
 
 
 class CustomView(BaseView):

@@ -145,5 +145,5 @@ class ViewError(RuntimeError):
     ...     ss.detect([1.0] * 100, ss.Settings(views=[Careless()]))
     ... except ss.views.ViewError as error:
     ...     print(error)
-    The view 'careless' gave 7, which is no Finding. Mend the view, or run without it.
+    The view 'careless' gave 7, which is no Finding. Mend the view, and run again.
     """

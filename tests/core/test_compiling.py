@@ -1,6 +1,7 @@
 """Kernels are compiled by short cuts of our own, and must still mean what they say in Python."""
 
 import itertools
+import sys
 import weakref
 from typing import Annotated, Any, NamedTuple
 
@@ -145,3 +146,19 @@ def test_an_entry_takes_the_types_of_its_annotations_and_may_call_back():
     table, rows = np.array([[9.0, 1.0], [9.0, 2.0], [0.0, 5.0]]), np.array([0, 1, 2, 0])
     assert count_beyond(Limits(table, True), rows, 3, is_over.address) == 3
     assert count_beyond(Limits(table, False), rows, 3, is_over.address) == 1
+
+
+def test_no_python_runs_while_a_result_is_handed_back():
+    """If it did, a Ctrl-C would be raised in there, and numba would crash."""
+    pair, called = Pair(np.arange(4.0), 1), []
+    doubled(pair)
+    references = sys.getrefcount(Pair)
+    sys.setprofile(lambda frame, event, _: called.append(frame.f_code.co_name) if event == "call" else None)
+    try:
+        twice = doubled(pair)
+    finally:
+        sys.setprofile(None)
+    assert set(called) <= {"doubled"}  # numba shows the kernel itself to a profiler
+    assert (type(twice), twice.values.tolist(), twice.skip) == (Pair, [2, 4, 6], 1)
+    del twice
+    assert sys.getrefcount(Pair) == references

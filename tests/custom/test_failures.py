@@ -21,6 +21,11 @@ def with_a_spike(size=3000):
     return x
 
 
+def test_a_view_is_not_left_out_in_silence():
+    with pytest.raises(ValueError, match="cannot run when check is False"):
+        ss.Settings(views=["level", Above()], check=False)
+
+
 @pytest.mark.parametrize("name", ["", "7up", "a b", "a,b", "a\n", "é", "x" * 65, None, 3, "level", "joint"])
 def test_a_bad_name_is_refused(name):
     with pytest.raises(ValueError, match="Above whose name"):

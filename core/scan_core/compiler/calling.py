@@ -11,11 +11,16 @@ from typing import Any
 from llvmlite import ir
 from numba.core import callconv, cgutils, cpu, types
 
+from scan_core.compiler.boxing import PythonApi
+
 
 class Context(cpu.CPUContext):  # type: ignore[misc]
     @property
     def call_conv(self) -> _Convention:
         return _Convention(self)
+
+    def get_python_api(self, builder: Any) -> PythonApi:
+        return PythonApi(self, builder)
 
 
 class _Convention(callconv.CPUCallConv):  # type: ignore[misc]
