@@ -3,50 +3,57 @@
 import numpy as np
 import pytest
 
-from scan_core.check import history, shape
-from scan_core.check import step as level
+from scan_core.check import history, shape, step
 from scan_core.check.candidate import Candidate, assess
-from scan_core.numerics import autoregression as dependence
+from scan_core.numerics import autoregression
 from tests.oracles import noise as oracle
 from tests.oracles.statistics import w1
-from tests.support.signals import SAMPLES, autoregression, sample, steps
+from tests.support import signals
+from tests.support.signals import SAMPLES, sample, steps
 
 
 @pytest.mark.parametrize("n", [2, 9, 10, 35, 163, 2000])
 @pytest.mark.parametrize("lags", [0, 1, 12, 30])
 def test_the_whitener_solves_the_yule_walker_equations(n, lags):
     moving = np.convolve(sample("normal", n + 2), [1, 0.9, 0.5], "valid")
-    for x in (sample("normal", n), autoregression(n, 0.9, 0), autoregression(n, -0.6, 0), moving):
-        weights, innovations = dependence.whitener(x - x.mean(), lags, np.log(n))
+    for x in (
+        sample("normal", n),
+        signals.autoregression(n, 0.9, 0),
+        signals.autoregression(n, -0.6, 0),
+        moving,
+    ):
+        weights, innovations = autoregression.whitener(x - x.mean(), lags, np.log(n))
         expected = oracle.yule_walker(x - x.mean(), lags)
         np.testing.assert_allclose(weights, expected[0], atol=1e-10)
         assert innovations == pytest.approx(expected[1])
 
 
 def test_the_whitener_of_silence_does_nothing():
-    weights, innovations = dependence.whitener(np.zeros(100), 12, 2.0)
+    weights, innovations = autoregression.whitener(np.zeros(100), 12, 2.0)
     assert (weights.tolist(), innovations) == ([1], 0)
 
 
 @pytest.mark.parametrize("rho", [0.0, 0.3, 0.9, 0.999])
 def test_the_variance_of_a_mean_under_an_autoregression(rho):
-    tau = dependence.inflation(np.array([1, -rho]), 1 - rho**2, 1.0)
+    tau = autoregression.inflation(np.array([1, -rho]), 1 - rho**2, 1.0)
     assert tau == pytest.approx((1 + rho) / (1 - rho))
     for count in (1, 2, 10, 500):
-        assert dependence.variance_of_mean(tau, count) == pytest.approx(oracle.variance_of_mean(rho, count))
+        assert autoregression.variance_of_mean(tau, count) == pytest.approx(
+            oracle.variance_of_mean(rho, count)
+        )
 
 
 @pytest.mark.parametrize("split", [5, 100, 390])
 def test_the_contrast_score(split):
-    x = autoregression(400, 0.6, 1) + (np.arange(400) >= split)
-    assert dependence.contrast_score(x, split) == pytest.approx(oracle.contrast_score(x, split, 12))
+    x = signals.autoregression(400, 0.6, 1) + (np.arange(400) >= split)
+    assert autoregression.contrast_score(x, split) == pytest.approx(oracle.contrast_score(x, split, 12))
 
 
 @pytest.mark.parametrize(("n", "split"), [(9, 4), (16, 8), (400, 5), (400, 390)])
 @pytest.mark.parametrize("rho", [0.0, 0.7])
 def test_the_quick_score_pools_the_sides_and_takes_one_lag(n, split, rho):
-    x = autoregression(n, rho, 1) + (np.arange(n) >= split)
-    found = dependence.quick_score(x, split, x[:split].mean(), x[split:].mean())
+    x = signals.autoregression(n, rho, 1) + (np.arange(n) >= split)
+    found = autoregression.quick_score(x, split, x[:split].mean(), x[split:].mean())
     assert found == pytest.approx(oracle.contrast_score(x, split, 1, pooled=True))
 
 
@@ -76,19 +83,22 @@ def test_the_check_reads_a_ring_that_has_wrapped():
 
 @pytest.mark.parametrize("rho", [0.0, 0.8])
 def test_with_no_change_the_contrast_score_is_about_standard_normal(rho):
-    scores = [dependence.contrast_score(x, 200) for x in autoregression(100_000, rho, 0).reshape(-1, 500)]
+    scores = [
+        autoregression.contrast_score(x, 200)
+        for x in signals.autoregression(100_000, rho, 0).reshape(-1, 500)
+    ]
     assert np.mean(np.square(scores)) == pytest.approx(1, abs=0.3)
 
 
 def test_the_contrast_score_without_noise():
-    assert dependence.contrast_score(np.full(40, 0.1), 20) == 0
-    assert 10 < dependence.contrast_score(np.repeat([0.1, 0.2], 20), 20) < np.inf
+    assert autoregression.contrast_score(np.full(40, 0.1), 20) == 0
+    assert 10 < autoregression.contrast_score(np.repeat([0.1, 0.2], 20), 20) < np.inf
 
 
 @pytest.mark.parametrize("weights", [[1.0], [1, -0.7], [1, -0.5, -0.2, 0.1]])
 def test_step_scores_are_those_of_generalised_least_squares(weights):
-    x = autoregression(600, 0.7, 2) + 3 * (np.arange(600) >= 300)
-    ratios, excess = level._likelihood_ratios(x, 300, level.Noise(np.array(weights), 0.5, 1.0), 20)
+    x = signals.autoregression(600, 0.7, 2) + 3 * (np.arange(600) >= 300)
+    ratios, excess = step._likelihood_ratios(x, 300, step.Noise(np.array(weights), 0.5, 1.0), 20)
     expected = [oracle.step_score(x, at, weights, 0.5 * excess) for at in range(280, 321)]
     # The kernel counts the first few points, which lack a past, as zeros; the oracle leaves them out.
     np.testing.assert_allclose(np.sqrt(ratios[280:321]), expected, rtol=0.01)
@@ -96,7 +106,7 @@ def test_step_scores_are_those_of_generalised_least_squares(weights):
 
 @pytest.mark.parametrize("rho", [0.0, 0.5, 0.9])
 def test_usual_contrasts_are_the_allan_deviations(rho):
-    learnt = [history.learn(autoregression(6000, rho, seed), 3000, 1.0, 1024) for seed in range(5)]
+    learnt = [history.learn(signals.autoregression(6000, rho, seed), 3000, 1.0, 1024) for seed in range(5)]
     for scale in (2, 8, 12, 32, 64):
         usual = np.mean([history.usual(one.deviations, float(scale)) for one in learnt])
         assert usual == pytest.approx(oracle.allan_deviation(rho, scale), rel=0.2)
@@ -112,7 +122,7 @@ def test_steps_are_left_out_of_what_is_usual():
 def test_wander_and_slopes_are_seldom_cut_into_steps(wander, slope):
     found = []
     for seed in range(9):
-        x = sample("normal", 5000, seed) + wander * autoregression(5000, 0.995, seed + 9)
+        x = sample("normal", 5000, seed) + wander * signals.autoregression(5000, 0.995, seed + 9)
         found.append(history.learn(x + slope * np.arange(5000), 2500, 1.0, 1024).steps)
     assert np.median(found) < 5
 
@@ -152,7 +162,7 @@ def test_any_candidate_gets_a_finite_score_and_a_place_in_the_series(kind, bar):
 
 
 def test_the_memory_of_a_failed_candidate_turns_away_its_like_but_no_clear_step():
-    x, memory = autoregression(5000, 0.7, 0), np.zeros(32)
+    x, memory = signals.autoregression(5000, 0.7, 0), np.zeros(32)
     candidate = Candidate(3500, 4000, 4500, 256, 0, 1024, 8, 0, 5000)
     faint, clear = (x + height * x.std() * (np.arange(5000) >= 4000) for height in (0.45, 3))
     assert 0 < assess(faint, candidate, 4.0, memory)[0] < 4

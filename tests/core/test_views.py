@@ -1,12 +1,12 @@
-"""The views' kernels against naive oracles and theory, and the rule of the merge."""
+"""The views' kernels against naive oracles and theory."""
 
 import numpy as np
 import pytest
-from scan_core.views import brief, findings, rate
 
-from scan_core.check.effect import MEAN
 from scan_core.cycle import grid, period, profile
 from scan_core.numerics import contrasts
+from scan_stream.views._brief.kernels import _edges, _next_edge
+from scan_stream.views._rate.kernels import _events, _likelihood_ratio
 from scan_stream.views._rhythm import channels, texture
 from scan_stream.views._trend import onsets, shapes
 from tests.oracles import views as oracle
@@ -64,7 +64,7 @@ def test_short_gaps_are_bridged_and_long_ones_left():
 def test_the_level_is_held_through_doubt(share):
     x, doubtful = sample("normal", 3000), np.random.default_rng(0).random(3000) < share
     expected = oracle.held(x, doubtful)
-    profile._hold_through_doubt(x, np.where(doubtful, findings.IN_DOUBT, 1.0))
+    profile._hold_through_doubt(x, np.where(doubtful, profile.IN_DOUBT, 1.0))
     np.testing.assert_allclose(x, expected, atol=1e-12)
 
 
@@ -77,11 +77,11 @@ def test_edges_and_rare_events_are_those_found_point_by_point(kind):
         if 8 * abs(x[at] - x[at - 2]) > 4.00001 * np.abs(np.diff(x[at - 10 : at - 1])).sum()
     ]
     for start in range(10, 240):
-        assert min(brief._next_edge(x, start), 240) == min(at for at in [*edges, 240] if at >= start)
-    assert brief._edges(x, 0.4) == oracle.lasting_moves(x, 0.4)
+        assert min(_next_edge(x, start), 240) == min(at for at in [*edges, 240] if at >= start)
+    assert _edges(x, 0.4) == oracle.lasting_moves(x, 0.4)
     low, high = np.sort(x)[[25, 224]]
     out = np.abs(x - (low + high) / 2) > 2.500001 * (high - low)
-    assert np.array_equal(rate._events(x), np.flatnonzero(out[1:] & ~out[:-1]) + 1)
+    assert np.array_equal(_events(x), np.flatnonzero(out[1:] & ~out[:-1]) + 1)
 
 
 @pytest.mark.parametrize("true", [7.0, 24.0, 37.4, 201.7])
@@ -197,31 +197,5 @@ def test_a_shift_in_many_channels_is_placed_and_scored():
 @pytest.mark.parametrize("split", [1, 300, 700, 999])
 def test_the_likelihood_ratio_of_two_rates(split):
     hits = np.random.default_rng(0).random(1000) < np.repeat([0.02, 0.08], 500)
-    found = rate._likelihood_ratio(np.flatnonzero(hits), 0, split, 1000)
+    found = _likelihood_ratio(np.flatnonzero(hits), 0, split, 1000)
     assert found == pytest.approx(oracle.poisson_ratio(hits, split))
-
-
-def merged(*offers):
-    """The places that stand, of findings given as a place, a rank and any other fields."""
-    book = findings.no_findings(10)
-    for place, rank, fields in offers:
-        findings.draft(book, findings.TREND, MEAN, rank, place, 20, 5.0)
-        for name, value in fields.items():
-            book.items[name][book.used[0]] = value
-        findings.merge(book)
-    kept = book.items[: book.used[0]]
-    return kept["place"][kept["standing"] != findings.DROPPED].tolist()
-
-
-def test_the_merge_keeps_the_higher_rank_of_two_that_overlap():
-    step, move = (100, findings.STEP, {}), (110, findings.MOVE, {})
-    assert merged(step, move) == merged(move, step) == [110]
-    assert merged(step, (110, findings.STEP, {})) == [100]
-    assert merged(step, (121, findings.MOVE, {})) == [100, 121]
-    assert merged((100, findings.STEP, {"standing": findings.PAST}), move) == [100]
-
-
-def test_a_routine_switch_blocks_nothing_and_yields_only_to_itself_gone_wrong():
-    switch = (100, findings.MOVE, {"routine": True})
-    assert merged(switch, (110, findings.TEXTURE, {})) == [100, 110]
-    assert merged(switch, (102, findings.TEXTURE, {})) == [102]

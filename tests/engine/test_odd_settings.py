@@ -7,10 +7,7 @@ import pytest
 
 import scan_stream as ss
 from scan_stream._engine import stored
-from scan_stream._engine.engine import NO_TIMES, NO_VALUES, advance, settle
-from scan_stream._engine.plan import make_plan
 from scan_stream._engine.runner import Runner
-from scan_stream._state.row import row_words
 from tests.support.engine import (
     as_rows,
     assert_well_formed,
@@ -18,6 +15,7 @@ from tests.support.engine import (
     keys,
     random_cuts,
     random_settings,
+    raw_events,
     replay,
 )
 from tests.support.signals import STREAMS, stream
@@ -51,14 +49,6 @@ def assert_promises(x, settings):
     assert rows + runner.flush().events.to_pylist() == as_rows(events)
 
 
-def words(plan, windows, x):
-    row = np.zeros(row_words(plan), np.int64)
-    return np.r_[
-        advance(plan, windows, row, x, NO_TIMES, NO_VALUES, False)[0],
-        settle(plan, windows, row).view(np.int64),
-    ]
-
-
 @pytest.mark.parametrize("seed", range(CASES))
 def test_random_settings(seed):
     assert_promises(stream(list(STREAMS)[seed % len(STREAMS)], 4000, seed), random_settings(seed))
@@ -72,9 +62,9 @@ def test_corners(name, kind):
 
 @pytest.mark.parametrize("seed", range(0, CASES, 6))
 def test_larger_buffers_would_change_nothing(seed):
-    x, (plan, windows) = stream("steps", 8000, seed), make_plan(random_settings(seed))
-    roomy = plan._replace(most_values=len(x), delay=len(x), most_votes=8 * len(x))
-    assert words(plan, windows, x).tolist() == words(roomy, windows, x).tolist()
+    x, settings = stream("steps", 8000, seed), random_settings(seed)
+    roomy = {"most_values": len(x), "delay": len(x), "most_votes": 8 * len(x)}
+    assert raw_events(x, settings) == raw_events(x, settings, **roomy)
 
 
 @pytest.mark.parametrize("check", [True, False])

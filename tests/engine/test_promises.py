@@ -12,10 +12,8 @@ import numpy as np
 import pytest
 
 import scan_stream as ss
-from scan_stream._engine.engine import CHUNK, NO_TIMES, NO_VALUES, advance
-from scan_stream._engine.plan import make_plan
-from scan_stream._state.row import row_words
-from tests.support.engine import SMALL, assert_well_formed, finals, random_cuts, replay
+from scan_stream._engine.engine import CHUNK
+from tests.support.engine import SMALL, assert_well_formed, finals, random_cuts, raw_events, replay
 from tests.support.signals import STREAMS, steps, stream
 
 SETTINGS = {
@@ -129,13 +127,9 @@ def test_ids_differ_between_series_and_between_runs_over_other_data():
 
 @every_setting
 def test_no_verdict_reads_a_ring_that_has_been_overwritten(settings):
-    def events(plan):
-        row = np.zeros(row_words(plan), np.int64)
-        return advance(plan, windows, row, x, NO_TIMES, NO_VALUES, False)[0].tolist()
-
-    plan, windows = make_plan(settings)
     x = stream("gappy", 40_000)
-    assert events(plan) == events(plan._replace(most_values=len(x), delay=len(x), most_votes=len(x)))
+    roomy = {"most_values": len(x), "delay": len(x), "most_votes": len(x)}
+    assert raw_events(x, settings) == raw_events(x, settings, **roomy) != []
 
 
 @pytest.mark.parametrize("kind", ["ramp", "stairs", "dense", "walk"])

@@ -1,12 +1,12 @@
 import dataclasses
 import doctest
+import inspect
 
 import numpy as np
 import pytest
 
 import scan_stream as ss
 from scan_core.scan.elbow import elbow
-from scan_stream._engine import detector
 from tests.oracles.statistics import w1
 from tests.support.engine import SMALL, as_rows
 from tests.support.signals import steps, stream
@@ -80,7 +80,7 @@ def test_a_long_result_is_shown_in_part():
     assert repr(ss.detect([])) == "<Result: 0 changes in 0 points>"
 
 
-@pytest.mark.parametrize("module", [ss, detector])
+@pytest.mark.parametrize("module", [ss, inspect.getmodule(ss.StreamDetector)])
 def test_docstring_examples(module):
     failed, tried = doctest.testmod(module)
     assert failed == 0 < tried

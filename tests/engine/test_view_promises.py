@@ -10,8 +10,8 @@ import scan_stream as ss
 from benchmarks._cases import make
 from scan_stream._engine.plan import make_plan
 from scan_stream._engine.runner import Runner
-from scan_stream._settings import VIEWS
 from scan_stream._state.row import row_words
+from scan_stream.views._registry import BUILT_IN
 from tests.support.engine import as_rows, assert_well_formed, finals, keys, random_cuts
 
 CASES = {
@@ -32,7 +32,7 @@ CASES = {
 
 
 def found_by(result):
-    return {VIEWS[view] for view in result._records["found_by"]}
+    return {change.view for change in result.changes}
 
 
 @pytest.fixture(scope="module", params=CASES)
@@ -102,7 +102,7 @@ def test_the_state_stays_within_150_kb():
 
 def test_a_view_that_is_left_out_finds_nothing(case):
     for view in found_by(ss.detect(case.values, times=case.times)):
-        others = ss.Settings(views=[name for name in VIEWS if name != view])
+        others = ss.Settings(views=[name for name in BUILT_IN if name != view])
         assert view not in found_by(ss.detect(case.values, others, times=case.times))
 
 

@@ -43,7 +43,7 @@ def steady(sensor, start, stop, value=1.0):
     return [(second, sensor, value) for second in range(start, stop)]
 
 
-def told(events):
+def silences_in(events):
     """(series, whether it returns, index, second) for each silence."""
     return [
         (e["series"], e["mean_after"] is not None, e["index"], second_of(e["time"]))
@@ -75,7 +75,7 @@ def patchy(seed):
 def test_a_replay_finds_what_the_oracle_does(seed, kind):
     rows = patchy(seed)
     events = events_of(table_of(rows, kind), 97, silence=SPAN)
-    assert sorted(told(events)) == silences(rows, SPAN) != []
+    assert sorted(silences_in(events)) == silences(rows, SPAN) != []
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -104,26 +104,26 @@ def test_the_events_say_when_and_from_what():
 def test_disorder_within_the_lateness_is_no_silence_and_a_late_point_takes_no_index():
     table = shuffled(table_of(steady("a", 0, 300) + steady("a", 400, 500)), 20)
     table = pa.concat_tables([table[:200], table_of([(3, "a", 1.0)]), table[200:]])
-    onset, back = told(events_of(table, 33, silence=SPAN, lateness=20))
+    onset, back = silences_in(events_of(table, 33, silence=SPAN, lateness=20))
     assert (onset[:3], back[:3]) == (("a", False, 300), ("a", True, 300))
 
 
 @pytest.mark.parametrize("wrong", [[-START], range(-START, 50 - START), range(20)])
 def test_a_spell_of_old_timestamps_is_no_silence(wrong):
     rows = steady("a", 0, 100) + [(second, "a", 1.0) for second in wrong] + steady("a", 100, 200)
-    assert told(events_of(table_of(rows), silence=SPAN)) == []
+    assert silences_in(events_of(table_of(rows), silence=SPAN)) == []
 
 
 def test_one_sensors_wild_timestamp_silences_no_other():
     rows = sorted(steady("a", 0, 100) + steady("b", 0, 100))
     rows.insert(100, (10**9, "b", 1.0))
-    assert {name for name, *_ in told(events_of(table_of(rows), silence=SPAN))} == {"b"}
+    assert {name for name, *_ in silences_in(events_of(table_of(rows), silence=SPAN))} == {"b"}
 
 
 def test_each_rule_has_its_own_span():
     rows = [row for name in ("fan", "meter", "door") for row in steady(name, 0, 5) + steady(name, 100, 105)]
     rules = [Rule(["meter"], {"silence": 3600}), Rule(["door"], {"silence": 0})]
-    assert {name for name, *_ in told(events_of(table_of(rows), silence=SPAN, rules=rules))} == {"fan"}
+    assert {name for name, *_ in silences_in(events_of(table_of(rows), silence=SPAN, rules=rules))} == {"fan"}
 
 
 def test_a_source_that_ends_and_grows_tells_a_silence_once_and_then_the_return(tmp_path):
@@ -131,7 +131,7 @@ def test_a_source_that_ends_and_grows_tells_a_silence_once_and_then_the_return(t
     sink, options = ListSink(), {"silence": SPAN, "checkpoint": tmp_path / "state"}
     for stop, expected in [(200, 1), (200, 1), (300, 1), (400, 2)]:
         run(TableSource(table_of([row for row in rows if row[0] < stop])), [sink], SETTINGS, **options)
-        assert told(sink.rows) == [("b", False, 50, 49), ("b", True, 50, 350)][:expected]
+        assert silences_in(sink.rows) == [("b", False, 50, 49), ("b", True, 50, 350)][:expected]
 
 
 def test_switching_it_on_finds_a_series_that_had_stopped_before(tmp_path):
@@ -139,13 +139,13 @@ def test_switching_it_on_finds_a_series_that_had_stopped_before(tmp_path):
     sink = ListSink()
     run(TableSource(table_of(rows[:200])), [sink], SETTINGS, checkpoint=tmp_path / "state")
     run(TableSource(table_of(rows)), [sink], SETTINGS, checkpoint=tmp_path / "state", silence=SPAN)
-    assert told(sink.rows) == [("b", False, 50, 49)]
+    assert silences_in(sink.rows) == [("b", False, 50, 49)]
 
 
 def test_a_series_that_expires_is_reported_and_so_is_its_return():
     rows = sorted(steady("a", 0, 1000) + steady("b", 0, 50) + steady("b", 990, 1000))
     events = events_of(table_of(rows), 100, silence=SPAN, idle_expiry=200)
-    assert told(events) == [("b", False, 50, 49), ("b", True, 0, 990)]
+    assert silences_in(events) == [("b", False, 50, 49), ("b", True, 0, 990)]
 
 
 def test_a_replay_without_times_is_refused():
@@ -161,13 +161,15 @@ class Live:
         self.partitions.load(0, state)
 
     def feed(self, rows):
-        return self._told(batch_of(table_of(rows)))
+        return self._feed(batch_of(table_of(rows)))
 
     def caught_up(self, after):
-        return self._told(replace(Batch.empty(), caught_up=time.time() + after))
+        return self._feed(replace(Batch.empty(), caught_up=time.time() + after))
 
-    def _told(self, batch):
-        return told(event for output in self.partitions.feed(batch) for event in output.events.to_pylist())
+    def _feed(self, batch):
+        return silences_in(
+            event for output in self.partitions.feed(batch) for event in output.events.to_pylist()
+        )
 
 
 def test_a_source_that_goes_quiet_silences_every_series_once():

@@ -20,7 +20,7 @@ WITHOUT_S1 = READINGS.filter(pc.not_equal(READINGS["sensor"], "s1"))
 SENSORS = ["s0", "s1", "s2", "s3"]
 
 
-def told(events):
+def silences_in(events):
     """(series, whether it returns, index)."""
     finals = [event for event in events if (event["kind"], event["status"]) == ("silence", "final")]
     return sorted((e["series"], e["mean_after"] is not None, e["index"]) for e in finals)
@@ -32,16 +32,16 @@ def test_a_quiet_topic_silences_each_sensor_once_across_a_kill(any_job):
     job.produce(MESSAGES[:400])
     worker = job.start(*flags, **settings)
     onsets = [(sensor, False, 100) for sensor in SENSORS]
-    job.wait_for(lambda: told(job.events()) == onsets, "the silences", worker)
+    job.wait_for(lambda: silences_in(job.events()) == onsets, "the silences", worker)
     time.sleep(0.5)  # without transactions, the offset follows the events
     worker.kill()
 
     worker = job.start(*flags, **settings)
     job.produce(MESSAGES[400:401])  # its time shows no gap, so only the commit knows
     expected = sorted([*onsets, ("s0", True, 100), ("s0", False, 101)])
-    job.wait_for(lambda: ("s0", False, 101) in told(job.events()), "the next silence", worker)
+    job.wait_for(lambda: ("s0", False, 101) in silences_in(job.events()), "the next silence", worker)
     job.stop(worker)
-    assert told(job.events()) == expected
+    assert silences_in(job.events()) == expected
 
 
 def until_all_are_silent(source, pause=0.0):
@@ -75,10 +75,10 @@ def test_a_broker_that_is_away_is_no_silence(mock_job):
     for broker in (1, 2, 3):
         job.broker.set_up(broker, is_up=False)
     time.sleep(6)
-    assert told(worker.printed()) == []
+    assert silences_in(worker.printed()) == []
     for broker in (1, 2, 3):
         job.broker.set_up(broker, is_up=True)
-    job.wait_for(lambda: len(set(told(job.events()))) == 4, "the silences", worker)
+    job.wait_for(lambda: len(set(silences_in(job.events()))) == 4, "the silences", worker)
 
 
 @pytest.mark.parametrize("clean", [True, False])
@@ -89,7 +89,7 @@ def test_at_the_end_a_sensor_is_judged_by_all_the_partitions(job, request, clean
     def send(table):
         job.produce([{"key": k, "value": v, "partition": int(k[1:])} for k, v in messages_of(table)])
         job.run(silence=60)
-        return told(job.events())
+        return silences_in(job.events())
 
     assert send(READINGS[:400]) == []
     assert send(WITHOUT_S1[300:600]) == send(WITHOUT_S1[600:]) == [("s1", False, 100)]
@@ -101,5 +101,5 @@ def test_each_of_several_topics_is_watched(plant):
         plant.add(name, MESSAGES[:400])
     worker = plant.start("--silence", "1s")
     expected = [(f"{plant.named(name)}/{each}", False, 100) for name in ("fans", "pumps") for each in SENSORS]
-    plant.wait_for(lambda: told(plant.events()) == expected, "the silences", worker)
+    plant.wait_for(lambda: silences_in(plant.events()) == expected, "the silences", worker)
     plant.stop(worker)

@@ -26,7 +26,6 @@ KEPT_AS_TEXT = {
         "--time-unit",
     },  # keys of a stored snapshot
     "_run/stores.py": {"--to", "--emit"},  # keys of a stored checkpoint
-    "_engine/runner.py": {"--max-series"},  # the run loop gives its runners no limit, and has its own message
     "files/source.py": {"--follow"},  # in a line for the shell
 }
 FLAG = re.compile(r"(?<![\w-])--[a-z][\w-]*")

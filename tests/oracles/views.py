@@ -46,7 +46,7 @@ def poisson_ratio(hits, split):
 
 
 def latest_change(z, inflation):
-    """The sentry's best score and length, for standardised points."""
+    """The best score and length of an early alert, for standardised points."""
     best = 0.0, 1
     for count in range(5, 65):
         last = np.clip(z[-count:], -3, 3)

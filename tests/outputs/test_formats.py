@@ -9,10 +9,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from rich.cells import cell_len
-from scan_core.effect import KINDS
 
 from scan_connectors.outputs.json_lines import json_objects
 from scan_connectors.outputs.table import short_times
+from scan_core.check.effect import KINDS
 from tests.support.events import DETAILS, events, read_rows
 
 WINDOWS = pa.record_batch(

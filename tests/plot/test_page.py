@@ -202,7 +202,7 @@ def test_times(tmp_path, times, label, x, time):
 
 
 @pytest.mark.parametrize(
-    ("words", "clock", "label", "x"),
+    ("timestamps", "clock", "label", "x"),
     [
         ([NO_TIME, *range(1, 20), 3, 21], Clock("int64"), "time", [1, *range(1, 20), 19, 21]),
         ([NO_TIME] * 3 + [*range(9)], Clock("s"), "index (the times are missing or out of order)", range(12)),
@@ -212,8 +212,8 @@ def test_times(tmp_path, times, label, x, time):
     ],
     ids=["a few astray", "many missing", "all missing", "too fine for floats", "past the year 9999"],
 )
-def test_odd_times_on_the_axis(words, clock, label, x):
-    stretches = np.array_split(np.array(words), 2)
+def test_odd_times_on_the_axis(timestamps, clock, label, x):
+    stretches = np.array_split(np.array(timestamps), 2)
     axis = axis_of(stretches, clock)
     assert axis.label == label
     assert np.concatenate(list(map(Timeline(axis, clock).place, stretches))).tolist() == list(x)

@@ -7,7 +7,6 @@ import pytest
 
 import scan_stream as ss
 from scan_stream import plot
-from scan_stream._settings import VIEWS
 from scan_stream.plot import _cycle, _figures, _fit, _style
 from tests.support.pictures import change_lines, drawn, points, render
 
@@ -27,7 +26,7 @@ def only(*views):
 def explained(result, index, view):
     """The panels for the change nearest `index`, which that view must have found."""
     nearest = np.abs(np.array(result.change_points) - index).argmin()
-    assert VIEWS[result._records["found_by"][nearest]] == view
+    assert result.changes[nearest].view == view
     axes = plot.explain(result, result.change_points[nearest])
     assert set(axes) == {"series", "view", "detail", "tests", "swal", "votes"}
     assert f"The {view} view saw" in render(axes["view"]).figure.get_suptitle()

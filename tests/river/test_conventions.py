@@ -111,17 +111,17 @@ def test_a_clone_takes_a_few_hundred_bytes_until_data_arrives():
     "duplicate", [repickled, copy.deepcopy, copy.copy, lambda d: d.clone(include_attributes=True)]
 )
 def test_a_copy_made_in_mid_stream_carries_on_alike(duplicate, wait_for_final):
-    original, twin = SCAN(wait_for_final=wait_for_final), SCAN(wait_for_final=wait_for_final)
+    original, copied = SCAN(wait_for_final=wait_for_final), SCAN(wait_for_final=wait_for_final)
     signals = 0
     for position, value in enumerate(steps(0, 20, -20, 40, 0, 1.5, *[0] * 11, length=200)):
-        if position % 61 == 0 or twin.drift_detected:  # after a drift, more may be queued
-            discarded, twin = twin, duplicate(twin)
+        if position % 61 == 0 or copied.drift_detected:  # after a drift, more may be queued
+            discarded, copied = copied, duplicate(copied)
             discarded.update(1e6)
-            assert visible(twin) == visible(original)
+            assert visible(copied) == visible(original)
         original.update(value)
-        twin.update(value)
-        assert visible(twin) == visible(original)
-        signals += twin.drift_detected
+        copied.update(value)
+        assert visible(copied) == visible(original)
+        signals += copied.drift_detected
     assert signals >= 4
 
 

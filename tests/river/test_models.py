@@ -108,12 +108,12 @@ def test_a_forest_pickled_in_mid_stream_carries_on_alike():
     model = forest.ARFClassifier(n_models=2, max_features=2, seed=0, **pair())
     for x, y in samples[FLIP - 500 : FLIP + 5]:
         model.learn_one(x, y)
-    twin = pickle.loads(pickle.dumps(model))
+    restored = pickle.loads(pickle.dumps(model))
     for x, y in samples[FLIP + 5 : FLIP + 300]:
-        assert twin.predict_proba_one(x) == model.predict_proba_one(x)
+        assert restored.predict_proba_one(x) == model.predict_proba_one(x)
         model.learn_one(x, y)
-        twin.learn_one(x, y)
-    assert twin.n_drifts_detected() == model.n_drifts_detected() > 0
+        restored.learn_one(x, y)
+    assert restored.n_drifts_detected() == model.n_drifts_detected() > 0
 
 
 def test_the_example_finds_the_drift_and_gains_from_it(capsys):

@@ -129,7 +129,7 @@ def test_another_source_is_refused(tmp_path, path):
     [
         (lambda data: data[:-1], "damaged"),
         (lambda data: data[:900] + bytes([data[900] ^ 1]) + data[901:], "damaged"),
-        (lambda data: data[:8] + b"\x03" + data[9:], "newer scan-stream"),
+        (lambda data: data[:8] + bytes([data[8] + 1]) + data[9:], "newer scan-stream"),
         (lambda data: b"", "not state that scan-stream saved"),
         (lambda data: b"time,value\n0,1\n1,2\n", "not state that scan-stream saved"),
     ],

@@ -8,8 +8,9 @@ import numpy as np
 import pyarrow as pa
 
 import scan_stream as ss
+from scan_stream._engine.engine import NO_TIMES, NO_VALUES, Engine
 from scan_stream._engine.plan import make_plan
-from scan_stream._state.records import FIGURES
+from scan_stream._state.records import FIGURES, as_array
 
 # Its rings wrap, and its horizon passes, many times in a few thousand points.
 SMALL = ss.Settings(windows=(8, 16, 24, 64), horizon=500, n_boot=100)
@@ -19,6 +20,15 @@ def replay(x, settings=None, cuts=(), **options):
     """Every event of a stream that is fed in chunks and flushed."""
     detector = ss.StreamDetector(settings, **options)
     return [event for chunk in np.split(x, cuts) for event in detector.update(chunk)] + detector.flush()
+
+
+def raw_events(x, settings, **sizes):
+    """The records of a whole series, bit for bit, from an engine whose plan has these sizes."""
+    engine = Engine(settings, None)
+    engine.plan = engine.plan._replace(**sizes)
+    row = engine.new_row()
+    events = engine.feed(row, x, NO_TIMES, NO_VALUES).events + engine.end(row)
+    return as_array(events).view(np.int64).tolist()
 
 
 def random_cuts(n, count, seed=0):

@@ -31,13 +31,14 @@ from scan_connectors.postgres.sink import PostgresSink
 from scan_connectors.registry import open_sink, open_source
 from scan_stream import Settings
 from scan_stream._cli.sql import function_sql
-from scan_stream._state import framing, loop, stores
+from scan_stream._run import loop, stores
+from scan_stream._state import framing
 from scan_stream.drift import SCAN
 from tests.support.brokers import Noida, messages_of
 from tests.support.databases.servers import Postgres
 from tests.support.runs import START, UTC, TableSource, stop_after
 
-VERSIONS = range(1, framing.VERSION + 1)
+VERSIONS = (1, 2)  # the released ones. One that may still grow has no sample.
 # Uneven in length and height, so that none is routine.
 CHANGES = [1900, 4700, 7800, 8300, 11_400]
 LEVELS = [0, 12, -9, 25, 6, 40]
