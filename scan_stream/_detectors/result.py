@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 from scan_core.jit import Records
 from scan_core.scan.elbow import elbow
-from scan_stream._engine import stored_v2
+from scan_stream._engine import stored_v1, stored_v2
 from scan_stream._engine.clock import Clock
 from scan_stream._engine.column_findings import JointRecord
 from scan_stream._engine.events import Event, to_batch, to_events
@@ -234,7 +234,8 @@ class Result:
         vars(self).update(state)
         for view in custom_in(self.settings.views):
             number_of(view.name)
-        if "found_by" in (old := self._records).dtype.names:  # pickled before events named their view
+        if "view" not in (old := self._records).dtype.names:  # pickled before events named their view
+            old = old if "found_by" in old.dtype.names else stored_v1.upgrade_records(old)
             is_joint = any(change.columns for change in self.changes)
             records = stored_v2.upgrade_joint_records(old) if is_joint else stored_v2.upgrade_records(old)
             columns = [change.columns for change in self.changes if change.columns]

@@ -35,7 +35,7 @@ def upgrade(header: dict[str, Any], body: memoryview) -> tuple[dict[str, Any], d
     old, sections = header["head"], split_sections(body, header["sections"], _DTYPES)
     if set(old) != _HEAD:
         raise ValueError("not the head of version 1")
-    sections |= {name: _records(sections[name]) for name in ("alerts", "finals")}
+    sections |= {name: upgrade_records(sections[name]) for name in ("alerts", "finals")}
     sections |= {
         "past": np.zeros(0, stored_v2.DTYPES["past"]),
         "logs": np.zeros(2, LOG),
@@ -49,7 +49,7 @@ def upgrade(header: dict[str, Any], body: memoryview) -> tuple[dict[str, Any], d
     return head, sections
 
 
-def _records(old: Records) -> Records:
+def upgrade_records(old: Records) -> Records:
     new = np.zeros(len(old), stored_v2.OLD_RECORD)
     for name in _COUNTS + FIGURES:
         new[name] = old[name]
