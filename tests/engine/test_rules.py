@@ -206,6 +206,25 @@ def test_an_alert_that_is_not_found_again_is_retracted_once_it_is_passed(series)
     assert (series.raised(), series.tags(), series.rules.head.alerts) == ([(RETRACTED, 3000)], tags[:1], 1)
 
 
+def test_an_alert_stays_open_as_long_as_its_finding_moves_on(series):
+    series.survey(found(3000))
+    series.survey(found(3006), frontier=3003)
+    series.rules.retract_before(voted=0, swept=3003)
+    assert (series.raised(), series.rules.head.alerts) == ([], 1)
+
+
+def test_news_does_not_hide_behind_a_routine_alert(series):
+    series.survey(found(3000), Revision(0, routine=True))
+    assert series.survey(found(3002)) == [(ALERT, 3002)]
+
+
+def test_the_vote_does_not_announce_what_a_view_has_made_final(series):
+    series.survey(found(3000), frontier=3001)
+    series.rules.take_alert(voted(3004))
+    series.rules.take_alert(voted(3020))
+    assert series.survey() == [(ALERT, 3020)]
+
+
 def test_a_faint_finding_gets_its_two_events_together(series):
     faint = found(3000, 0.99 * ALERT_MARGIN * series.plan.min_score)
     assert series.survey(faint) == []
