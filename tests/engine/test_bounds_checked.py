@@ -26,7 +26,7 @@ def run_checked(request):
     return run
 
 
-@pytest.mark.parametrize("call", ["arrays.dot(ones(16), ones(15))", "contrasts.level(ones(9), -1, 3)"])
+@pytest.mark.parametrize("call", ["arrays.dot(ones(16), ones(15))", "contrasts.level(ones(9), -10, 3)"])
 def test_that_build_catches_a_read_past_either_end(run_checked, call):
     done = run_checked(
         "-c", f"from numpy import ones; from scan_core.numerics import arrays, contrasts; {call}"
