@@ -158,10 +158,10 @@ def test_only_an_alert_of_the_vote_yields_to_a_stronger_texture(old, new, stands
 
 
 @pytest.mark.parametrize(
-    "change", [{}, {"routine": False}, {"height": 0.0}, {"departure": -2.0}, {"until": 0}]
+    "change", [{}, {"routine": True}, {"height": 0.0}, {"departure": -2.0}, {"until": 0}]
 )
 def test_a_revision_alters_only_what_it_names(series, change):
-    fields = {"routine": True, "height": 3.0, "departure": 1.0}
+    fields = {"routine": "routine" not in change, "height": 3.0, "departure": 1.0}
     for place in (100, 200):
         series.rules.merge(known(place, STEP, **fields))
     series.rules.revise(Revision(1, **change))
