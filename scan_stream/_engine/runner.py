@@ -114,6 +114,8 @@ class Runner(Fleet):
         return Output(events, np.full(len(owners), -1), self._output([], [], NO_TIMES).windows)
 
     def dump(self, name: str) -> bytes:
+        if name not in self:
+            return b""
         return stored.dump(self.settings, self._row(name), name, self._clock, _NO_EVENTS)
 
     def take_up(self, name: str, snapshot: stored.Snapshot) -> None:
@@ -138,8 +140,8 @@ class Runner(Fleet):
         head = head_of(self._row(name))
         head.seen = head.missing = index
 
-    def latest(self, name: str) -> Latest:
-        return latest_in(self._engine.plan, self._row(name))
+    def latest(self, name: str) -> Latest | None:
+        return latest_in(self._engine.plan, self._row(name)) if name in self else None
 
     def newest(self, count: int) -> list[str]:
         """The last series to have joined."""

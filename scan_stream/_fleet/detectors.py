@@ -97,7 +97,7 @@ class Detectors(TunedFleet):
 
     def retire(self) -> Output:
         """Settle the retiring series. One that restarts goes on counting its index."""
-        seen = {name: self._homes[name].latest(name).seen for name in sorted(self.retiring)}
+        seen = {name: latest.seen for name in sorted(self.retiring) if (latest := self.latest(name))}
         output = self.flush(seen)
         self._drop_empty_runners()
         for name, count in seen.items():

@@ -50,7 +50,7 @@ LOG = np.dtype(
     + [(name, "f8") for name in ("total", "origin", "width", "shift")]
 )
 _HEAD_WORDS, _RECORD_WORDS, _PAST_WORDS = HEAD.itemsize // 8, RECORD.itemsize // 8, PAST_CHANGE.itemsize // 8
-MEMORY_WORDS = 32  # a weight, and a deviation for each octave of the longest side that settings allow
+MEMORY_WORDS = 24  # a weight, and a deviation for each octave of the longest side that settings allow
 _LOGS_WORDS = len(LOG_BINS) * LOG.itemsize // 8
 
 
