@@ -61,7 +61,7 @@ R = TypeVar("R", bound=Record)
 class Moment(NamedTuple):
     """The point whose arrival raises an event."""
 
-    row: int
+    point: int  # its index
     time: int
 
 

@@ -11,7 +11,7 @@ from scan_stream._engine.rules import SeriesRules
 from scan_stream._engine.stretch import latest_stretch
 from scan_stream._state.plan import Plan
 from scan_stream._state.records import DETAILS, KINDS, NEW, Known
-from scan_stream.views._base import BaseView, Revision
+from scan_stream.views._base import BLUR, BaseView, Revision
 from scan_stream.views._interface import Finding
 from scan_stream.views._level import early
 from scan_stream.views._packed import PackedStretch
@@ -72,4 +72,5 @@ def _as_known(view: BaseView, f: Finding) -> Known:
     rank, traits = getattr(f, "rank", None), view.traits | getattr(f, "traits", 0)
     labels = view.number, KINDS.index(f.kind), view.rank if rank is None else rank, traits, NEW, False
     details = [math.nan if figure is None else figure for figure in _details_of(f)]
-    return Known(*labels, f.place, f.since, f.until, f.score, 0.0, *details)
+    span = f.place - BLUR if f.since is None else f.since, f.place + BLUR if f.until is None else f.until
+    return Known(*labels, f.place, *span, f.score, 0.0, *details)

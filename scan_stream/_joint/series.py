@@ -50,7 +50,7 @@ class JointSeries:
         columns, view = self.columns, JointView(self.columns)
         self.rules.now = now = Moment(columns.seen - 1, columns.last_time)
         frontier = math.inf if ended else columns.seen - self._wait
-        last_frontier = (now.row + ended) // self._beat * self._beat - self._wait
+        last_frontier = (now.point + ended) // self._beat * self._beat - self._wait
         found = view.find(last_frontier - _OVERLAP)
         self.rules.settle(found, frontier, len(columns.names) - columns.empty, view.prominence)
 

@@ -15,6 +15,8 @@ if TYPE_CHECKING:
     from scan_core.compiler.entries import Entry
     from scan_stream._state.board import Board
 
+BLUR = 8  # the span of a finding that gives none, each way: about as far as two views place one step apart
+
 
 @dataclass(kw_only=True, slots=True)
 class RankedFinding(Finding):
@@ -39,8 +41,7 @@ class BaseView:
     """The rules act on each finding or revision before the view goes on, so the board is always current."""
 
     name: str
-    # When it looks: at each vote, in every survey, or only in the surveys that are due by the calendar of
-    # points, and not in those that an alert or a hint calls forward.
+    # When it looks: at each vote, in every survey, or only in the periodic ones and before findings settle.
     cadence: Literal["vote", "always", "periodic"] = "always"
     costly = False  # unless findings are about to become final, it is shown only the latest as open
     rank = STEP

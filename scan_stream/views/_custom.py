@@ -12,11 +12,10 @@ from scan_core.check.effect import KINDS
 from scan_core.jit import Floats
 from scan_stream._state.board import Board
 from scan_stream._state.records import CUSTOM, DETAILS
-from scan_stream.views._base import BaseView
+from scan_stream.views._base import BLUR, BaseView
 from scan_stream.views._interface import Finding, Stretch, View, ViewError
 from scan_stream.views._packed import PackedStretch
 
-_BLUR = 8  # points each way, about as far as two views place one step apart
 _REMEDY = "Mend the view, and run again."
 
 
@@ -55,8 +54,8 @@ class CustomView(BaseView):
                 f"but that must be {wanted}. {_REMEDY}"
             )
         place = int(finding.place)
-        since = place - _BLUR if finding.since is None else int(finding.since)
-        until = place + _BLUR if finding.until is None else int(finding.until)
+        since = place - BLUR if finding.since is None else int(finding.since)
+        until = place + BLUR if finding.until is None else int(finding.until)
         # A span may reach into the points to come, but no further than a stretch is long.
         since, until = max(since, 0), min(until, place + size)
         # A plain one, or the engine would take a subclass's `rank` or `traits` for a built-in view's.

@@ -20,7 +20,7 @@ import numba
 from scan_core.compiler.entries import entries_of
 from scan_core.compiler.listening import listen
 
-_MOST_WORKERS = 3  # each takes some 400 MB, and more would only wait for the longest module
+_MOST_WORKERS = 3  # each takes some 300 MB, and more would only wait for the longest module
 _ONE_AT_A_TIME = threading.Lock()
 _READY: set[str] = set()
 

@@ -18,8 +18,6 @@ from scan_stream.views._brief import kernels
 from scan_stream.views._interface import Finding
 from scan_stream.views._packed import PackedStretch
 
-_BLUR = 8
-
 
 class BriefView(BaseView):
     name = "brief"
@@ -34,9 +32,9 @@ class BriefView(BaseView):
     def find(self, stretch: PackedStretch, board: Board) -> Iterator[Finding]:
         for start, stop, score in kernels.outages(stretch):
             middle = (start + stop) // 2
-            yield Finding(place=start, score=score, since=start - _BLUR, until=middle)
-            yield Finding(place=stop, score=score, since=middle + 1, until=stop + _BLUR)
+            yield Finding(place=start, score=score, until=middle)
+            yield Finding(place=stop, score=score, since=middle + 1)
         if stretch.ended and stretch.start + stretch.values.size <= kernels.OPENING:
             place, score = kernels.opening_step(stretch.values, stretch.first)
             if place and score >= stretch.bar:
-                yield Finding(place=place, score=score, since=place - _BLUR, until=place + _BLUR)
+                yield Finding(place=place, score=score)
