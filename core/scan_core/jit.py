@@ -49,6 +49,11 @@ def entry(function: F) -> F:
     return cast(F, functools.wraps(cast(Any, compiled).py_func)(entries.register(compiled).caller()))
 
 
+def quick_entry(function: F) -> F:
+    """An `entry` of a few microseconds. It keeps the GIL, which takes longer than that to get back."""
+    return entry(cast(F, compile_lazily(function, allocates=True, nogil=False)))
+
+
 def callback(function: Callable[[Any], bool]) -> entries.Entry:
     """A test of one record, which a kernel calls by its `address` and so is compiled without."""
     return entries.register(compile_lazily(function, allocates=True, has_address=True))

@@ -34,7 +34,7 @@ def command(save: Path | None) -> None:
 
     import pyarrow.parquet as pq
 
-    from scan_connectors.outputs.table import Table
+    from scan_connectors.outputs.table import TextTable
     from scan_stream._cli import demo_log
 
     with tempfile.TemporaryDirectory(prefix="scan-stream-demo-") as folder:
@@ -50,7 +50,7 @@ def command(save: Path | None) -> None:
     scored = [event for event in news if event["index"] >= demo_log.SENSORS[event["series"]].learnt_by]
     rows = compare(truth, scored)
     click.echo(f"Replayed a simulated Parquet log: {summary(stats, seconds)}\n")
-    table = Table(numeric={"true index", "found at"})
+    table = TextTable(numeric={"true index", "found at"})
     click.echo(table.render({title: [row[title] for row in rows] for title in rows[0]}))
     alarms = len(rows) - len(truth)
     click.echo(f"Found {len(scored) - alarms} of {len(truth)} changes. False alarms: {alarms}.")

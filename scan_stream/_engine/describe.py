@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from scan_core.check import effect
-from scan_core.jit import Ints, entry
+from scan_core.jit import Ints, quick_entry
 from scan_core.simd.memory import borrowed, recast
 from scan_stream._state.board import Board
 from scan_stream._state.figures import measure
@@ -21,7 +21,7 @@ def describe(plan: Plan, row: Ints, stretch: PackedStretch, board: Board, number
     return Record.from_buffer_copy(_describe(plan, row, stretch, board.known, number).data)
 
 
-@entry
+@quick_entry
 def _describe(plan: Plan, row: Ints, stretch: PackedStretch, known: KnownArray, number: int) -> Ints:
     f = known[number]
     start, stop = max(f.place - plan.side, 0), min(f.place + plan.side, stretch.values.size)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scan_core.jit import Floats, Ints, Records, compile_side_by_side
+from scan_core.jit import Floats, Ints, compile_side_by_side
 from scan_stream._engine import closes, cycle_log, describe, intake, progress, stages, stretch
 from scan_stream._engine.clock import Clock
 from scan_stream._engine.intake import Outcomes, Points
@@ -70,12 +70,12 @@ class Engine:
 
     def feed_long(
         self, row: Ints, values: Floats, times: Ints, positions: Floats, threads: int, *, with_pairs: bool
-    ) -> Iterator[tuple[list[Record], Records]]:
-        """Yield the events and pairs of each part. One part is decided while the next are tested."""
+    ) -> Iterator[tuple[list[Record], Ints]]:
+        """Yield the events and `Walk.pairs` of each part. One part is decided while the next are tested."""
         points = intake.take(self.plan, self.windows, row, values, times, positions)
         for outcomes in self.test_pairs(points, threads):
             walk = self._walk(row, points, outcomes, with_pairs=with_pairs)
-            yield self.finish(row, walk).events, walk.pairs.view(PAIR)
+            yield self.finish(row, walk).events, walk.pairs
 
     def test_pairs(self, points: Points, threads: int) -> Iterator[Outcomes]:
         self._compile()

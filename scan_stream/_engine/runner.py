@@ -200,7 +200,7 @@ class Runner(Fleet):
             )
             row, rows, first, missing = block[rows[fed - 1]], rows[fed:], first + fed, missing + skipped
             if walk is not None:
-                _add(raised, groups, first - 1, row, engine.finish(row, walk).events, walk.pairs.view(PAIR))
+                _add(raised, groups, first - 1, row, engine.finish(row, walk).events, walk.pairs)
         return raised, missing
 
     def _advance_long(self, row: Ints, groups: Groups, positions: Floats, g: int) -> tuple[_Raised, int]:
@@ -227,14 +227,15 @@ class Runner(Fleet):
         return self._no_events
 
 
-def _add(raised: _Raised, groups: Groups, g: int, row: Ints, events: list[Record], pairs: Records) -> None:
+def _add(raised: _Raised, groups: Groups, g: int, row: Ints, events: list[Record], pairs: Ints) -> None:
     """What the series of group `g` raised. Its row has counted the whole group by now."""
     if events or pairs.size:
         offset = groups.edges[g + 1] - head_of(row).seen
         raised.events.extend(events)
         raised.event_rows.extend(groups.rows[offset + event.detected_index] for event in events)
         if pairs.size:
-            raised.pairs.append((pairs, groups.rows[offset + pairs["detected_index"]]))
+            records = pairs.view(PAIR)
+            raised.pairs.append((records, groups.rows[offset + records["detected_index"]]))
 
 
 def _codes(series: pa.DictionaryArray) -> Ints:

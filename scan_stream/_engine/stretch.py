@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from scan_core.cycle.profile import Cycle
-from scan_core.jit import Floats, Ints, Records, entry, leaf
+from scan_core.jit import Floats, Ints, Records, leaf, quick_entry
 from scan_core.numerics.ring import between
 from scan_stream._engine.cycle_log import take_cycle_out
 from scan_stream._state.board import Board
@@ -32,7 +32,7 @@ def latest_stretch(
     return PackedStretch(values, residuals, cycle, first, news, start, ended, plan.side, plan.min_score)
 
 
-@entry
+@quick_entry
 def _recall(plan: Plan, row: Ints, decided: RecordArray, known: KnownArray) -> tuple[Floats, int, int]:
     """Fill `known`. Return the values, where in the series they start, and their first open place."""
     state = unpack(plan, row)

@@ -44,9 +44,9 @@ class Survey:
         for view in self._reviewers:
             _pass_on(view, view.review(whole, board), rules)
         for view in self._reviewers + self._periodic if is_due else self._reviewers:
-            known = len(board)
+            known = len(board.known)
             _pass_on(view, view.find(latest if view.costly else whole, board), rules)
-            for reviewer in self._reviewers if len(board) > known else ():
+            for reviewer in self._reviewers if len(board.known) > known else ():
                 if reviewer.reviews & view.traits:
                     _pass_on(reviewer, reviewer.review(whole, board), rules)
         if is_due:

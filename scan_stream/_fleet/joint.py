@@ -22,7 +22,7 @@ from scan_stream._fleet.retuning import Restart, TunedFleet, needing_restart
 from scan_stream._fleet.tuning import Tuning
 from scan_stream._joint.detector import records_of
 from scan_stream._joint.inputs import MOST_COLUMNS
-from scan_stream._joint.rows import Arrivals, JointRows, LineUp, split_name
+from scan_stream._joint.rows import ColumnReadings, JointRows, LineUp, split_name
 from scan_stream._joint.series import JointSeries
 from scan_stream._joint.stored import pack, unpack
 
@@ -100,12 +100,12 @@ class JointDetectors(TunedFleet):
         timestamps, self._clock = timestamps_of(times, len(values), self._clock)
         self._missing += len(values) - int(np.count_nonzero(np.abs(values) <= LARGEST_VALUE))
         joints, owners, columns = self._sort_out(series)
-        readings = Arrivals(columns, values, timestamps, seconds_of(timestamps, self._clock))
+        readings = ColumnReadings(columns, values, timestamps, seconds_of(timestamps, self._clock))
         order = owners.argsort(kind="stable")
         raised = []
         for joint, own in zip(joints, np.split(order, np.bincount(owners).cumsum()), strict=False):
             joint.series.columns.set_clock(self._clock)
-            new = readings if len(joints) == 1 else Arrivals._make(part[own] for part in readings)
+            new = readings if len(joints) == 1 else ColumnReadings._make(part[own] for part in readings)
             rows = joint.line_up.push(new, len(joint.series.columns.names))
             raised += joint.feed(rows._replace(closers=own[rows.closers]))
         return self._output(sorted(raised, key=lambda each: each[0]))

@@ -16,7 +16,7 @@ _PAUSE = 0.75
 _PART = re.compile(r"((?:[^/\\]|\\.?)*)(/?)", re.DOTALL)
 
 
-class Arrivals(NamedTuple):
+class ColumnReadings(NamedTuple):
     columns: Ints
     values: Floats
     timestamps: Ints
@@ -55,14 +55,14 @@ class LineUp:
 
     def __init__(self, stored: list[list[Any]] | None = None) -> None:
         kinds = (np.int64, np.float64, np.int64, np.float64)
-        self._open = Arrivals._make(map(np.array, stored or [[]] * 4, kinds))
+        self._open = ColumnReadings._make(map(np.array, stored or [[]] * 4, kinds))
 
     def to_json(self) -> list[list[Any]]:
         return [part.tolist() for part in self._open]
 
-    def push(self, new: Arrivals, width: int) -> JointRows:
+    def push(self, new: ColumnReadings, width: int) -> JointRows:
         held = self._open.columns.size
-        readings = Arrivals._make(map(np.concatenate, zip(self._open, new, strict=True)))
+        readings = ColumnReadings._make(map(np.concatenate, zip(self._open, new, strict=True)))
         edges, closers = _edges(readings.columns, readings.seconds)
         return self._close(readings, edges, closers - held, width)
 
@@ -70,10 +70,10 @@ class LineUp:
         edges = np.unique([0, self._open.columns.size])
         return self._close(self._open, edges, np.full(edges.size - 1, -1), width)
 
-    def _close(self, readings: Arrivals, edges: Ints, closers: Ints, width: int) -> JointRows:
+    def _close(self, readings: ColumnReadings, edges: Ints, closers: Ints, width: int) -> JointRows:
         used, x = edges[-1], np.full((width, closers.size), np.nan)
         x[readings.columns[:used], np.arange(closers.size).repeat(np.diff(edges))] = readings.values[:used]
-        self._open = Arrivals._make(part[used:].copy() for part in readings)
+        self._open = ColumnReadings._make(part[used:].copy() for part in readings)
         return JointRows(x, readings.timestamps[edges[:-1]], closers)
 
 

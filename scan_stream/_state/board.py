@@ -19,18 +19,15 @@ class Board:
     """
 
     def __init__(self) -> None:
-        self._use(np.empty(_ROOM, KNOWN))
+        self._use(bytearray(_ROOM * KNOWN.itemsize))
         self.start(0, 0)
 
     def start(self, opened: int, past: int) -> None:
         """Begin a survey with room for so many findings of each sort, which the caller fills in."""
         if opened + past > len(self._room):
-            self._use(np.empty(2 * (opened + past), KNOWN))
+            self._use(bytearray(2 * (opened + past) * KNOWN.itemsize))
         self.known: Records = self._room[: opened + past]
         self.open = list(range(opened))  # the numbers of all but the past changes
-
-    def __len__(self) -> int:
-        return len(self.known)
 
     def __getitem__(self, number: int) -> Known:
         finding: Known = self._items[number]
@@ -42,10 +39,11 @@ class Board:
 
     def add(self, finding: Known) -> None:
         if (count := len(self.known)) == len(self._room):
-            self._use(np.concatenate([self._room, self._room]))
+            self._use(bytearray(2 * self._room.tobytes()))
         self._items[count], self.known = finding, self._room[: count + 1]
         self.open.append(count)
 
-    def _use(self, room: Records) -> None:
-        self._room = room
-        self._items: Any = (Known * len(room)).from_buffer(room)
+    def _use(self, memory: bytearray) -> None:
+        """Plain bytes, since numpy is slow to lend out the memory of an array of records."""
+        self._room: Records = np.frombuffer(memory, KNOWN)
+        self._items: Any = (Known * len(self._room)).from_buffer(memory)

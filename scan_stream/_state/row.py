@@ -130,9 +130,10 @@ def changes_in(plan: Plan, row: Ints) -> tuple[Any, Any]:
     """The room for alerts and for past changes, for Python to work on in place. The head has their counts."""
     alerts = _HEAD_WORDS + _LOGS_WORDS + plan.sizes + MEMORY_WORDS + plan.most_votes
     past = alerts + plan.most_alerts * _RECORD_WORDS
+    memory = row.data
     return (
-        (Record * plan.most_alerts).from_buffer(row.data, 8 * alerts),
-        (PastChange * plan.most_past).from_buffer(row.data, 8 * past),
+        (Record * plan.most_alerts).from_buffer(memory, 8 * alerts),
+        (PastChange * plan.most_past).from_buffer(memory, 8 * past),
     )
 
 

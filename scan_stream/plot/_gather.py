@@ -18,7 +18,7 @@ from scan_core.jit import Floats, Ints
 from scan_stream._engine.clock import Clock, seconds_of
 from scan_stream._fleet.inputs import codes_and_names, timestamps_of
 from scan_stream._joint.inputs import MOST_COLUMNS
-from scan_stream._joint.rows import Arrivals, LineUp, split_name
+from scan_stream._joint.rows import ColumnReadings, LineUp, split_name
 from scan_stream._state.records import NO_TIME
 from scan_stream.plot._choice import Choice, listed
 from scan_stream.plot._spool import Chunk, ReadingSpool
@@ -91,7 +91,7 @@ class Gathering:
             return
         line_up, width = LineUp(), len(series.columns)
         for chunk in self.chunks(series):
-            rows = line_up.push(Arrivals(*chunk, seconds_of(chunk.timestamps, self.clock)), width)
+            rows = line_up.push(ColumnReadings(*chunk, seconds_of(chunk.timestamps, self.clock)), width)
             if rows.timestamps.size:
                 yield rows.x, rows.timestamps
         rows = line_up.drain(width)

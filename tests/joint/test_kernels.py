@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from scan_stream._joint import channels, contrast
-from scan_stream._joint.rows import Arrivals, LineUp, split_name
+from scan_stream._joint.rows import ColumnReadings, LineUp, split_name
 from tests.oracles import joint as oracle
 from tests.support.plants import noise
 
@@ -54,7 +54,7 @@ def lined_up(readings, size):
     line_up, parts = LineUp(), []
     for start in range(0, len(readings), size):
         columns, times, values = map(np.array, zip(*readings[start : start + size], strict=True))
-        parts.append(line_up.push(Arrivals(columns, 1.0 * values, 0 * columns, 1.0 * times), 3).x)
+        parts.append(line_up.push(ColumnReadings(columns, 1.0 * values, 0 * columns, 1.0 * times), 3).x)
         line_up = LineUp(line_up.to_json())
     x = np.hstack([*parts, line_up.drain(3).x])
     return [{column: value for column, value in enumerate(row) if value == value} for row in x.T.tolist()]

@@ -93,10 +93,10 @@ class TableSink(StreamSink):
     """Holds the rows of a source that ends for a moment, to show them aligned and grouped by series."""
 
     def __init__(self, path: Path | None, *, show_routine: bool, shared: bool = False) -> None:
-        from scan_connectors.outputs.table import Table
+        from scan_connectors.outputs.table import TextTable
 
         super().__init__(path, "table", shared=shared)
-        self._table = Table()
+        self._table = TextTable()
         self._filter = None if show_routine else RoutineFilter()
         self._events: list[pa.RecordBatch] = []
         self._windows: list[pa.RecordBatch] = []

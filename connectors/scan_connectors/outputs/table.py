@@ -22,7 +22,7 @@ _NUMERIC = {"index", "score", "size", "statistic"}
 _MEASURES = (("slope", 1, " a point"), ("period", 1, " (points)"), ("duty", 100, "%"))
 
 
-class Table:
+class TextTable:
     """Lays out page after page, repeating the heading only when the columns move."""
 
     def __init__(self, numeric: Collection[str] = _NUMERIC) -> None:

@@ -18,11 +18,16 @@ from scan_core.compiler.releases import IS_TESTED
 
 
 def compile_lazily(
-    function: Callable[..., Any], *, allocates: bool, is_shared: bool = False, has_address: bool = False
+    function: Callable[..., Any],
+    *,
+    allocates: bool,
+    is_shared: bool = False,
+    has_address: bool = False,
+    nogil: bool = True,
 ) -> Any:
     """Numba's dispatcher for the function, which compiles it when it is first called."""
     # No fastmath: a decision must not depend on how a compiler or a processor orders a sum.
-    options: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
+    options: dict[str, Any] = {"nogil": nogil, "error_model": "numpy"}
     # Without `_nrt`, a kernel would count references only if its first caller does.
     options |= _if_known(_nrt=allocates, no_cfunc_wrapper=not has_address)
     if (short_cuts := _short_cuts()) is None:

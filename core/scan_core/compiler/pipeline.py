@@ -26,6 +26,7 @@ define linkonce_odr i8* @allocate(i64 %size, i32 %alignment) alwaysinline {
   ret i8* %block
 }
 """
+_STUB = 'define available_externally void @"{}"() noinline optnone {{ unreachable }}\n'
 
 
 @register_pass(mutates_CFG=True, analysis_only=False)
@@ -140,6 +141,13 @@ class _Library(codegen.JITCodeLibrary):  # type: ignore[misc]
 
 
 class _Whole(_Library):
+    def serialize_using_object_code(self) -> Any:
+        """Nothing inlines it, so the cache holds its names in place of its bitcode, which is slow to read."""
+        self._ensure_finalized()
+        functions = [each for each in self._final_module.functions if not each.is_declaration]
+        names = "".join(_STUB.format(each.name) for each in functions if each.linkage.name == "external")
+        return self.name, "object", (self._get_compiled_object(), binding.parse_assembly(names).as_bitcode())
+
     def _optimize_final_module(self) -> None:
         module = self._final_module
         for function in module.functions:

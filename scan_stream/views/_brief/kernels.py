@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from scan_core.jit import Floats, callback, entry, leaf
+from scan_core.jit import Floats, callback, leaf, quick_entry
 from scan_core.numerics.arrays import TIE, mean, mean_gap, variance
 from scan_core.numerics.contrasts import usual_gap
 from scan_core.numerics.quantiles import median
@@ -35,7 +35,7 @@ _FLOOR = 1e-3  # of the height; no noise counts as smaller
 _EDGE = 5.0  # mean moves; a jump of this size among the latest points is worth a closer look
 
 
-@entry
+@quick_entry
 def outages(stretch: PackedStretch) -> list[tuple[int, int, float]]:
     """The start, stop and score of each."""
     x, found = stretch.values, [(0, 0, 0.0)][:0]  # numba cannot type an empty list
@@ -142,7 +142,7 @@ def _edges(x: Floats, height: float) -> int:
     return count
 
 
-@entry
+@quick_entry
 def opening_step(x: Floats, first: int) -> tuple[int, float]:
     """The place and score of the best one, or zeros."""
     best, place = 0.0, 0

@@ -11,7 +11,7 @@ from scan_core.check import effect
 from scan_core.cycle.grid import RELEARNT
 from scan_core.cycle.learning import SLOW_CYCLE
 from scan_core.cycle.profile import UNKNOWN, Cycle
-from scan_core.jit import Floats, Ints, Records, callback, entry, kernel, leaf
+from scan_core.jit import Floats, Ints, Records, callback, entry, kernel, leaf, quick_entry
 from scan_core.numerics.arrays import TIE, accumulate, count_below, mean, mean_gap, variance, width
 from scan_core.numerics.contrasts import beats_line, usual_gap
 from scan_core.numerics.quantiles import median, quantile, two_quantiles
@@ -132,7 +132,7 @@ def hint(recent: Recent) -> bool:
     return bool(abs(news[-1] - news[-3]) > _ODD * mean_gap(news[1:-2], news[:-3]))
 
 
-@entry
+@quick_entry
 def placed_again(stretch: PackedStretch, known: KnownArray, trusted: Trusted, number: int) -> Found:
     """The vote sees the day's own slopes, which draw a step aside. The residuals may place it better."""
     step = known[number]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from scan_core.check import effect
 from scan_core.cycle.profile import UNKNOWN
-from scan_core.jit import entry, leaf
+from scan_core.jit import leaf, quick_entry
 from scan_core.numerics.arrays import mean
 from scan_core.numerics.contrasts import beats_line
 from scan_stream._state.records import (
@@ -26,7 +26,7 @@ _SWITCH_SIDE = 64  # points on either side that give its height; more in a long 
 UNDECIDED, ROUTINE, EXPLAINED, DEPARTS = range(4)
 
 
-@entry
+@quick_entry
 def verdict(stretch: PackedStretch, known: KnownArray, number: int) -> tuple[int, float]:
     """Also how much higher the change is than was foretold."""
     x, expected, at = stretch.values, stretch.cycle.expected, known[number].place

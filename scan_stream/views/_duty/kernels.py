@@ -9,7 +9,7 @@ import numpy as np
 
 from scan_core.check import effect
 from scan_core.cycle.profile import UNKNOWN
-from scan_core.jit import Floats, Records, entry, kernel, leaf
+from scan_core.jit import Floats, Records, entry, kernel, leaf, quick_entry
 from scan_core.numerics.arrays import TIE, mean_gap, width
 from scan_core.numerics.contrasts import contrast, running_sums
 from scan_stream._state.records import (
@@ -52,7 +52,7 @@ class NewRhythm(NamedTuple):
     duty_after: float
 
 
-@entry
+@quick_entry
 def possible_switches(x: Floats, known: KnownArray) -> tuple[list[int], Floats] | None:
     """The open findings that may be switches, and the last routine one, by number; and the running sums."""
     numbers, last = [0][:0], _latest(known)  # numba cannot type an empty list
@@ -63,7 +63,7 @@ def possible_switches(x: Floats, known: KnownArray) -> tuple[list[int], Floats] 
     return (numbers, running_sums(x)) if len(numbers) else None
 
 
-@entry
+@quick_entry
 def measure(x: Floats, sums: Floats, known: KnownArray, number: int) -> tuple[float, int]:
     """The height of a finding as a switch, and the points on either side that give it."""
     f = known[number]
@@ -124,7 +124,7 @@ def _scale(known: Records, place: int, size: int) -> int:
     return min(max(room // 4, FINEST), _COARSEST, place, size - place) if 0 < place < size else 0
 
 
-@entry
+@quick_entry
 def is_routine(known: KnownArray, own: int, switches: Switches, place: int, height: float) -> bool:
     for i in range(1, switches.places.size):
         if abs(switches.places[i] - place) <= 2 * switches.scale and switches.heights[i] * height > 0:
@@ -220,7 +220,7 @@ def _new_rhythm(
     return NewRhythm(place, score, halts, period, duty, after[0], after[1])
 
 
-@entry
+@quick_entry
 def is_news(known: KnownArray, own: int, place: int, period: float) -> bool:
     """Whether a new rhythm follows routine switches, and is not yet known."""
     routine = 0

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from scan_core.jit import Floats, Records, entry, kernel, leaf
+from scan_core.jit import Floats, Records, kernel, leaf, quick_entry
 from scan_core.numerics.ring import between
 from scan_stream._state.board import Board
 from scan_stream._state.figures import measure
@@ -24,7 +24,7 @@ def learn_calm(head: Head, stretch: PackedStretch, board: Board) -> None:
         )
 
 
-@entry
+@quick_entry
 def _calm(x: Floats, known: KnownArray, side: int) -> tuple[float, float, float]:
     """As `calm.calm`, of the latest regime. The newest points may be a change."""
     start, stop = (

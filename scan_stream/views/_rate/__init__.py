@@ -23,8 +23,8 @@ class RateView(BaseView):
 
     def find(self, stretch: PackedStretch, board: Board) -> Iterator[Finding]:
         known = -1
-        while len(board) > known:  # each finding that is kept shortens the sides of the next
-            known = len(board)
+        while len(board.known) > known:  # each finding that is kept shortens the sides of the next
+            known = len(board.known)
             place, blur, score = kernels.best_change(stretch, board.known)
             if score > 0 and score >= stretch.bar:
                 yield Finding(place=place, score=score, since=place - blur, until=place + blur)

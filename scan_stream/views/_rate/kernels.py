@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from scan_core.jit import Floats, Ints, entry, inline, kernel, leaf
+from scan_core.jit import Floats, Ints, inline, kernel, leaf, quick_entry
 from scan_core.numerics.arrays import TIE, count_below
 from scan_core.numerics.quantiles import quantiles
 from scan_core.simd.memory import load_or
@@ -44,7 +44,7 @@ def _events(x: Floats) -> Ints:
     return events[:count]
 
 
-@entry
+@quick_entry
 def best_change(stretch: PackedStretch, known: KnownArray) -> tuple[int, int, float]:
     """Its place, how far that may be off, and its score. That is 0 if there is none."""
     n, events, best, place, blur = stretch.values.size, _events(stretch.values), 0.0, 0, 0

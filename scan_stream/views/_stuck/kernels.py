@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 from scan_core.cycle.profile import UNKNOWN
-from scan_core.jit import Floats, Records, callback, entry, leaf
+from scan_core.jit import Floats, Records, callback, leaf, quick_entry
 from scan_core.numerics.arrays import mean, variance, width
 from scan_core.numerics.contrasts import usual_gap
 from scan_core.simd.memory import load
@@ -32,7 +32,7 @@ _RESTING = 0.3  # a reading that makes up this share of them is the series' rest
 _FLAT = 0.1  # a cycle that varies this much less during the hold than before it has foretold the hold
 
 
-@entry
+@quick_entry
 def ends_of_holds(stretch: PackedStretch, known: KnownArray, own: int) -> list[tuple[int, float, bool]]:
     """The place and score of each, and whether the hold begins there. `own` is the view's number."""
     x, start, longest, moves = stretch.values, 0, 1, 0

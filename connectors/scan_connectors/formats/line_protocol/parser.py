@@ -26,7 +26,7 @@ _REMEMBERED = 100_000  # fields; bounds memory when they never repeat
 _LONGEST_KEY = 65_535  # InfluxDB's own limit. An event with a much longer name would fit no sink.
 _TEXT = "s"  # stands for the value of a string field
 
-Rows = NDArray[np.int64]
+RowNumbers = NDArray[np.int64]
 
 
 _OUT_OF_RANGE = Phrase("its timestamp is out of range (check {--time-unit})")
@@ -40,7 +40,7 @@ class BadLine(NamedTuple):
 @dataclass(frozen=True)
 class Parsed:
     batch: Batch  # without a position
-    rows: Rows  # for each point, the 0-based line (`parse`) or message (`parse_messages`) it came from
+    rows: RowNumbers  # for each point, the 0-based line (`parse`) or message (`parse_messages`) it came from
     bad: list[BadLine]  # numbered likewise; these gave no points, and the caller reports them
 
 
@@ -91,7 +91,7 @@ class LineParser:
                         "No line has the {} {!r}. Give {} one of: {}.", kind, name, Mention(option), known
                     )
 
-    def _parse(self, data: bytes, ends: Rows, measurements: dict[str, str]) -> Parsed:
+    def _parse(self, data: bytes, ends: RowNumbers, measurements: dict[str, str]) -> Parsed:
         records, lines, bad = _records(data, ends)
         keys, rest = _halves(pc.split_pattern(records, " ", max_splits=1))
         if b'="' in data:
@@ -139,9 +139,9 @@ class LineParser:
     def _series(
         self,
         keys: pa.DictionaryArray,
-        record: Rows,
+        record: RowNumbers,
         labels: list[str],
-        field: Rows,
+        field: RowNumbers,
         measurements: dict[str, str],
     ) -> pa.DictionaryArray:
         codes = keys.indices.to_numpy().astype(np.int64)[record] * len(labels) + field
@@ -155,7 +155,7 @@ class LineParser:
         return pa.array(names, pa.string()).dictionary_encode().take(pairs.indices)
 
 
-def _records(data: bytes, ends: Rows) -> tuple[pa.Array, Rows, list[BadLine]]:
+def _records(data: bytes, ends: RowNumbers) -> tuple[pa.Array, RowNumbers, list[BadLine]]:
     """The well-formed records, masked and trimmed, with their line numbers, and the faults of the rest."""
     if data.startswith(BOM_UTF8):
         data = b"   " + data[3:]  # as long as it was, so that `ends` still holds
@@ -208,7 +208,7 @@ def _is_utf8(data: bytes) -> bool:
     return True
 
 
-def _newlines(data: bytes) -> Rows:
+def _newlines(data: bytes) -> RowNumbers:
     return np.flatnonzero(np.frombuffer(data, np.uint8) == ord("\n"))
 
 
@@ -223,7 +223,7 @@ def _halves(lists: pa.ListArray) -> tuple[pa.Array, pa.Array]:
     return lists.values.take(first), lists.values.take(pa.array(first + 1, mask=np.diff(offsets) < 2))
 
 
-def _times(stamps: pa.Array, tick: int) -> tuple[pa.Array, Rows]:
+def _times(stamps: pa.Array, tick: int) -> tuple[pa.Array, RowNumbers]:
     """Timestamps, null where a line has none, and the places of those that nanoseconds cannot hold."""
     too_far = np.empty(0, np.int64)
     try:
