@@ -70,12 +70,13 @@ def _timer(tree: Path) -> Iterator[Timer]:
 
 def jobs(logs: Sequence[Log], design: Log, noise: Log) -> list[Job]:
     """The two with `level` alone are those that are timed beside scan-cpd, so they give the lead over it."""
+    parts = [Log(design.name, part) for part in np.array_split(design.values, 10)]
     return [
         Job("the logs, one by one", "detect", logs, 1, 0.8),
         Job("the logs, one by one", "detect", logs, 2, 0.8),
         Job("the logs, as a fleet", "fleet", logs, 2, 0.8),
         Job("white noise", "detect", [noise], 1, 0.8),
-        Job("river's `update`, on the paper's design", "river", [design], 1, 0.9),
+        Job("river's `update`, on the paper's design", "river", parts, 1, 0.9),
         Job("`level` alone, on the paper's design", "level", [design], 2, 0.9),
         Job("`level` alone, on white noise", "level", [noise], 2, 0.9),
     ]

@@ -6,6 +6,7 @@ Its findings become events like those of the built-in views. [Your own view](own
 >>> from scan_stream.views import Finding
 >>> class Overheat:
 ...     name = "overheat"
+...
 ...     def find(self, stretch):
 ...         for place in range(stretch.first, len(stretch.values)):
 ...             if stretch.values[place - 1] <= 90 < stretch.values[place]:

@@ -101,6 +101,7 @@ class View(Protocol):
     >>> from scan_stream.views import Finding, View
     >>> class Empty(View):
     ...     name = "empty"
+    ...
     ...     def find(self, stretch):
     ...         for place in range(stretch.first, len(stretch.values)):
     ...             if stretch.values[place] == 0 < stretch.values[place - 1]:
@@ -139,6 +140,7 @@ class ViewError(RuntimeError):
     >>> import scan_stream as ss
     >>> class Careless:
     ...     name = "careless"
+    ...
     ...     def find(self, stretch):
     ...         yield 7
     >>> try:

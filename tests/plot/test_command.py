@@ -157,7 +157,7 @@ def test_a_failed_write_leaves_the_old_picture_and_nothing_else(tmp_path):
 def test_refusals(log, tmp_path, monkeypatch, flags, words):
     monkeypatch.chdir(tmp_path)
     # These two set up a whole process, which here is that of the other tests too.
-    monkeypatch.setattr(plot, "prepare_detector", lambda quiet: None)
+    monkeypatch.setattr(plot, "prepare_detector", lambda **_: None)
     monkeypatch.setattr(plot.messages, "set_quiet", lambda quiet: None)
     with pytest.raises(UsageError, match=re.escape(words)):
         plot.command.main([str(log), *flags.split()], standalone_mode=False)
